@@ -1,0 +1,164 @@
+import { decodeChunk, encodeChunk, type Sample } from "./chunk.ts";
+import type { Item, Journal } from "./journal.ts";
+import { chunkKey, chunkPrefix, headKey, numberIn, under } from "./keys.ts";
+import { Changes, cut, decodeHead, encodeHead, type Head, Tail } from "./series.ts";
+import type { Store } from "./store.ts";
+
+const CURSOR = "history";
+/** Folding rewrites each point's head, so it waits until that is worth it. This also bounds the tails in memory. */
+const FOLD_SAMPLES = 131_072;
+/** A slow site has a journal entry a sample; this many keep the start quick. */
+const FOLD_COMMITS = 8192;
+const POINTS_A_SLICE = 64;
+const END = Number.POSITIVE_INFINITY;
+
+const lastTs = (samples: readonly Sample[]): number => samples.at(-1)?.ts ?? 0;
+
+/** Every point's samples in time order: sealed chunks, then a head, then the journal's newest items. */
+export class History {
+  private readonly tails = new Map<string, Tail>();
+  private weight = 0;
+  private commits = 0;
+  private queue: Promise<unknown> = Promise.resolve();
+
+  private constructor(
+    private readonly store: Store,
+    private readonly journal: Journal,
+  ) {}
+
+  static async open(store: Store, journal: Journal, foldSamples = FOLD_SAMPLES): Promise<History> {
+    const history = new History(store, journal);
+    let seq = journal.cursors.get(CURSOR) ?? 0;
+    journal.setCursor(CURSOR, seq);
+    while (seq < journal.durable) {
+      const { entries, through } = await journal.read(seq, 10_000);
+      for (const { first, items } of entries) {
+        for (const [i, item] of items.entries()) if (first + i > seq) history.take(item, first + i);
+      }
+      history.commits += entries.length;
+      seq = through;
+    }
+    journal.onAppend.add((item, number) => history.take(item, number));
+    journal.onDurable.add(() => {
+      if (++history.commits >= FOLD_COMMITS || history.weight >= foldSamples) store.chore(history.fold());
+    });
+    return history;
+  }
+
+  private take([id, ts, val, , notes]: Item, seq: number): void {
+    this.weight += typeof val === "string" ? 1 + (val.length >> 5) : 1;
+    if (notes?.type !== undefined) return;
+    let tail = this.tails.get(id);
+    if (!tail) {
+      tail = new Tail();
+      this.tails.set(id, tail);
+    }
+    if (notes?.op === "replace") tail.push(seq, ts, null);
+    tail.push(seq, ts, notes?.op === "remove" ? null : val);
+  }
+
+  /** Samples with `from <= ts < to`, oldest first, a chunk at a time, as they were when the read began. */
+  async *read(id: string, from = -END, to = END): AsyncGenerator<Sample[]> {
+    const tail = this.tails.get(id)?.after(0) ?? new Tail();
+    const snapshot = this.store.db.snapshot();
+    try {
+      const head = decodeHead(await this.store.get(headKey(id), snapshot));
+      const changes = new Changes(tail.after(head.seq));
+      const within = (samples: Sample[]): Sample[] => samples.filter(({ ts }) => ts >= from && ts < to);
+      for await (const [, bytes] of this.store.scan({
+        ...under(chunkPrefix(id)),
+        gte: chunkKey(id, from, 0),
+        snapshot,
+      })) {
+        const stored = decodeChunk(bytes);
+        const samples = within(changes.merge(stored, lastTs(stored)));
+        if (samples.length > 0) yield samples;
+        if (lastTs(stored) >= to) return;
+      }
+      const samples = within(changes.merge(head.samples, END));
+      if (samples.length > 0) yield samples;
+    } finally {
+      await snapshot.close();
+    }
+  }
+
+  /** Runs work that rewrites heads or chunks, one piece at a time. It must commit before it ends. */
+  exclusive<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(work);
+    this.queue = result.catch(() => {});
+    return result;
+  }
+
+  /** Moves the journal's items into heads and chunks, a few points a batch so that no acknowledgement waits long. */
+  fold(): Promise<void> {
+    [this.weight, this.commits] = [0, 0];
+    return this.exclusive(async () => {
+      const through = this.journal.end;
+      const ids = [...this.tails.keys()];
+      for (let i = 0; i < ids.length; i += POINTS_A_SLICE) await this.foldPoints(ids.slice(i, i + POINTS_A_SLICE));
+      this.journal.setCursor(CURSOR, through);
+    });
+  }
+
+  private async foldPoints(ids: readonly string[]): Promise<void> {
+    const heads = await this.store.getMany(ids.map(headKey));
+    const folded = new Map<string, number>();
+    for (const [i, id] of ids.entries()) folded.set(id, await this.foldPoint(id, decodeHead(heads[i])));
+    await this.store.commit();
+    for (const [id, seq] of folded) {
+      const rest = this.tails.get(id)?.after(seq);
+      if (rest?.seqs.length) this.tails.set(id, rest);
+      else this.tails.delete(id);
+    }
+  }
+
+  private async foldPoint(id: string, head: Head): Promise<number> {
+    const tail = this.tails.get(id)?.after(head.seq) ?? new Tail();
+    const seq = tail.seqs.at(-1);
+    if (seq === undefined) return head.seq;
+    const changes = new Changes(tail);
+    // Staged only at the end, so that a point's chunks and head change in one batch.
+    const writes = new Map<string, Buffer | null>();
+    let { sealed, sealedEnd, serial } = head;
+    const seal = (samples: readonly Sample[], number = ++serial): void => {
+      writes.set(chunkKey(id, lastTs(samples), number), encodeChunk(samples));
+      sealed += samples.length;
+    };
+
+    for (let passed = ""; head.sealedEnd !== null && changes.nextTs <= head.sealedEnd; ) {
+      const seek = chunkKey(id, changes.nextTs, 0);
+      const found = await this.firstChunk(id, seek > passed ? seek : passed);
+      if (!found) break;
+      const [key, stored] = found;
+      const end = lastTs(stored);
+      const merged = changes.merge(stored, end);
+      const finalRun = merged.findIndex(({ ts }) => ts === end);
+      const { full, rest } = cut(merged, finalRun < 0 ? merged.length : finalRun);
+      writes.set(key, null);
+      sealed -= stored.length;
+      for (const samples of full) seal(samples);
+      // The piece that still ends where the chunk did keeps its place among chunks of that time.
+      if (rest.length > 0) seal(rest, finalRun < 0 ? undefined : numberIn(key));
+      passed = key;
+    }
+
+    const { full, rest } = cut(changes.merge(head.samples, END));
+    for (const samples of full) {
+      seal(samples);
+      sealedEnd = Math.max(sealedEnd ?? -END, lastTs(samples));
+    }
+    writes.set(headKey(id), encodeHead({ seq, sealed, sealedEnd, serial, samples: rest }));
+    for (const [key, value] of writes) {
+      if (value) this.store.put(key, value);
+      else this.store.del(key);
+    }
+    return seq;
+  }
+
+  private async firstChunk(id: string, afterKey: string): Promise<[string, Sample[]] | undefined> {
+    for await (const [key, bytes] of this.store.scan({ gt: afterKey, lt: under(chunkPrefix(id)).lt })) {
+      return [key, decodeChunk(bytes)];
+    }
+    return undefined;
+  }
+}

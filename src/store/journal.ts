@@ -1,0 +1,151 @@
+import type { JsonObject } from "../haystack/json-reader.ts";
+import { JOURNAL, journalKey, numberIn, under } from "./keys.ts";
+import type { Store } from "./store.ts";
+import { Table } from "./table.ts";
+
+/** A value as JSON. What plain JSON lacks (NA, NaN, a coordinate) is a Hayson object. */
+export type HisVal = number | boolean | string | JsonObject;
+
+export interface ItemNotes {
+  /** What the item does to history. Without one it is added, even beside a sample of the same time. */
+  readonly op?: "replace" | "remove";
+  /** It is no sample but something else for upstream, such as a bridged message. History ignores it. */
+  readonly type?: string;
+  /** The cursors that pass over it. */
+  readonly skip?: readonly string[];
+}
+
+/** Complete in itself, so that a resend is the same whatever has become of its point. */
+export type Item = readonly [id: string, ts: number, val: HisVal | null, unit?: string | null, notes?: ItemNotes];
+
+/** Items with consecutive sequence numbers. */
+export interface Entry {
+  readonly first: number;
+  readonly items: readonly Item[];
+}
+
+const MAX_ENTRY_ITEMS = 1000;
+/** Readers that keep up are served from this many of the newest items, without reading the disk. */
+const RECENT_ITEMS = 8192;
+const RECENT_BYTES = 1 << 20;
+/** Losing a cursor's last steps only repeats items, so they wait for a commit that happens anyway. */
+const CURSOR_DELAY_MS = 10_000;
+
+const lastOf = (entry: Entry): number => entry.first + entry.items.length - 1;
+
+/** The numbered log of all samples. It is the outbox, and history is folded from it. */
+export class Journal {
+  /** The last number given out. */
+  end = 0;
+  /** The last number on disk. Nothing later may leave the gateway: a crash would give its number out again. */
+  durable = 0;
+  readonly onAppend = new Set<(item: Item, seq: number) => void>();
+  readonly onDurable = new Set<() => void>();
+  private pending: Item[] = [];
+  private readonly recent: (Entry & { readonly bytes: number })[] = [];
+  private recentBytes = 0;
+  private readonly moved = new Set<string>();
+  private swept = 0;
+
+  private constructor(
+    private readonly store: Store,
+    private readonly table: Table<number>,
+    private readonly positions: Map<string, number>,
+  ) {}
+
+  static async open(store: Store): Promise<Journal> {
+    const table = new Table<number>(store, "cursor");
+    const journal = new Journal(store, table, await table.all());
+    const last = await store.lastKey(under(JOURNAL));
+    journal.end = Math.max(last ? numberIn(last) : 0, ...journal.positions.values());
+    journal.durable = journal.end;
+    return journal;
+  }
+
+  append(item: Item): number {
+    const seq = ++this.end;
+    this.pending.push(item);
+    const val = item[2];
+    this.store.pack(this.packItems, 64 + (typeof val === "string" ? val.length : 0));
+    for (const listener of this.onAppend) listener(item, seq);
+    return seq;
+  }
+
+  private readonly packItems = (): void => {
+    const { pending, end } = this;
+    this.pending = [];
+    const entries: (Entry & { bytes: number })[] = [];
+    for (let i = 0; i < pending.length; i += MAX_ENTRY_ITEMS) {
+      const entry = { first: end - pending.length + 1 + i, items: pending.slice(i, i + MAX_ENTRY_ITEMS) };
+      const text = JSON.stringify(entry.items);
+      this.store.put(journalKey(lastOf(entry)), text);
+      entries.push({ ...entry, bytes: text.length });
+    }
+    this.store.afterCommit(() => {
+      this.durable = end;
+      for (const entry of entries) this.recentBytes += entry.bytes;
+      this.recent.push(...entries);
+      for (const listener of this.onDurable) listener();
+      while (this.recent[0] && (end - this.recent[0].first > RECENT_ITEMS || this.recentBytes > RECENT_BYTES)) {
+        this.recentBytes -= this.recent.shift()?.bytes ?? 0;
+      }
+    });
+  };
+
+  /**
+   * Durable entries that hold items after `seq`: at least one if there is any, and about `maxItems` in all.
+   * The first may start before `seq`. `through` is the last number that the answer accounts for.
+   */
+  async read(seq: number, maxItems: number): Promise<{ entries: Entry[]; through: number }> {
+    const { durable, recent } = this;
+    const entries: Entry[] = [];
+    let bytes = 0;
+    const full = (entry: Entry): boolean =>
+      entries.push(entry) > 0 && (lastOf(entry) - seq >= maxItems || bytes > RECENT_BYTES);
+    if (recent[0] && recent[0].first <= seq + 1) {
+      const from = recent.findLastIndex((entry) => entry.first <= seq + 1);
+      for (const entry of recent.slice(from))
+        if (lastOf(entry) > seq && full(entry)) return { entries, through: lastOf(entry) };
+    } else if (seq < durable) {
+      for await (const [key, value] of this.store.scan({ gt: journalKey(seq), lte: journalKey(durable) })) {
+        const items: Item[] = JSON.parse(value.toString());
+        bytes += value.length;
+        if (full({ first: numberIn(key) - items.length + 1, items })) return { entries, through: numberIn(key) };
+      }
+    }
+    return { entries, through: Math.max(seq, durable) };
+  }
+
+  /** Each reader's place: the last number that it is done with. Items stay until every cursor has passed them. */
+  get cursors(): ReadonlyMap<string, number> {
+    return this.positions;
+  }
+
+  /** A new cursor is written with the next batch, before any item that it must hold. */
+  setCursor(name: string, seq: number): void {
+    const known = this.positions.get(name);
+    if (known !== undefined && seq <= known) return;
+    this.positions.set(name, seq);
+    this.moved.add(name);
+    this.store.pack(this.packCursors, 0, known === undefined ? 0 : CURSOR_DELAY_MS);
+  }
+
+  dropCursor(name: string): void {
+    this.positions.delete(name);
+    this.moved.add(name);
+    this.store.pack(this.packCursors, 0);
+  }
+
+  private readonly packCursors = (): void => {
+    for (const name of this.moved) {
+      const seq = this.positions.get(name);
+      if (seq === undefined) this.table.delete(name);
+      else this.table.set(name, seq);
+    }
+    this.moved.clear();
+    const passed = Math.min(this.end, ...this.positions.values());
+    if (passed <= this.swept || this.positions.size === 0) return;
+    this.store.sweep({ gt: journalKey(this.swept), lte: journalKey(passed) });
+    this.swept = passed;
+  };
+}

@@ -1,0 +1,39 @@
+/** The key layout. docs/storage.md describes the values. A change here needs a new format and a migration. */
+export const FORMAT = 1;
+
+export const FORMAT_KEY = "m/format";
+export const STREAM_KEY = "m/stream";
+
+export interface KeyRange {
+  readonly gt?: string;
+  readonly gte?: string;
+  readonly lt?: string;
+  readonly lte?: string;
+}
+
+/** Fixed width, so that text order is numeric order. */
+const digits = (n: number): string => String(n).padStart(16, "0");
+/** Makes every time of the years 0 to 9999 positive. */
+const TS_BIAS = 1e14;
+
+/** Every key that starts with `prefix`. */
+export function under(prefix: string): { gte: string; lt: string } {
+  return { gte: prefix, lt: prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1) };
+}
+
+export const numberIn = (key: string): number => Number(key.slice(-16));
+
+export const tablePrefix = (table: string): string => `t/${table}/`;
+
+export const JOURNAL = "j/";
+export const journalKey = (lastSeq: number): string => JOURNAL + digits(lastSeq);
+
+export const inboxPrefix = (taskId: string): string => `i/${taskId}/`;
+export const inboxKey = (taskId: string, last: number): string => inboxPrefix(taskId) + digits(last);
+
+export const HEADS = "p/";
+export const headKey = (pointId: string): string => HEADS + pointId;
+export const chunkPrefix = (pointId: string): string => `h/${pointId}/`;
+export function chunkKey(pointId: string, lastTs: number, serial: number): string {
+  return `${chunkPrefix(pointId)}${digits(Math.min(Math.max(lastTs + TS_BIAS, 0), 9e15))}/${digits(serial)}`;
+}

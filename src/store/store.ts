@@ -1,0 +1,251 @@
+import { randomBytes } from "node:crypto";
+import type { AbstractSnapshot } from "abstract-level";
+import { messageOf } from "../haystack/errors.ts";
+import { frame, unframe } from "./frame.ts";
+import { FORMAT, FORMAT_KEY, type KeyRange, STREAM_KEY } from "./keys.ts";
+import { type Level, openLevel } from "./level.ts";
+
+export interface StoreOptions {
+  /** The least time between two syncs. */
+  readonly commitIntervalMs?: number;
+  readonly onError?: (message: string) => void;
+}
+
+export interface ScanOptions extends KeyRange {
+  readonly reverse?: boolean;
+  readonly limit?: number;
+  readonly snapshot?: AbstractSnapshot;
+}
+
+/** Past this much unsynced data, sources stop reading from their sockets. */
+const MAX_PENDING_BYTES = 8 << 20;
+const RETRY_MS = 1000;
+
+class Batch {
+  /** Null deletes. */
+  readonly writes = new Map<string, Buffer | null>();
+  readonly packers = new Set<() => void>();
+  readonly afterwards: (() => void)[] = [];
+  bytes = 0;
+  /** When it must be written, on the monotonic clock. */
+  due = Number.POSITIVE_INFINITY;
+  settle: (failure?: Error) => void = () => {};
+  readonly done = new Promise<void>((resolve, reject) => {
+    this.settle = (failure) => (failure ? reject(failure) : resolve());
+  });
+
+  constructor() {
+    // Most batches have nobody waiting on them.
+    this.done.catch(() => {});
+  }
+
+  get empty(): boolean {
+    return this.writes.size === 0 && this.packers.size === 0 && this.afterwards.length === 0;
+  }
+}
+
+/**
+ * LevelDB behind a group commit. Whatever is staged in one synchronous run lands in one atomic, synced batch.
+ * Reads see what has been written, not what is only staged.
+ */
+export class Store {
+  /** Names this store, so that a receiver can tell its sequence numbers from another's. */
+  stream = "";
+  /** Why writes are failing, while they are. */
+  failure: string | null = null;
+  commits = 0;
+  private open = new Batch();
+  private writing: Batch | null = null;
+  private timer: NodeJS.Timeout | undefined;
+  private armedFor = Number.POSITIVE_INFINITY;
+  private lastStart = Number.NEGATIVE_INFINITY;
+  private closing = false;
+  private readonly chores = new Set<Promise<void>>();
+
+  private constructor(
+    readonly db: Level,
+    private readonly options: StoreOptions,
+  ) {}
+
+  static async open(dir: string | null, options: StoreOptions = {}): Promise<Store> {
+    const store = new Store(await openLevel(dir), options);
+    try {
+      await store.identify(dir);
+      return store;
+    } catch (err) {
+      await store.db.close();
+      throw err;
+    }
+  }
+
+  private async identify(dir: string | null): Promise<void> {
+    const format = await this.get(FORMAT_KEY);
+    if (format && Number(format) > FORMAT) {
+      throw new Error(
+        `The store in ${dir} has format ${format} and this Hayloft reads up to ${FORMAT}: install a newer one.`,
+      );
+    }
+    const stream = await this.get(STREAM_KEY);
+    this.stream = stream?.toString() ?? randomBytes(8).toString("hex");
+    if (format && stream) return;
+    const puts = Object.entries({ [FORMAT_KEY]: String(FORMAT), [STREAM_KEY]: this.stream });
+    await this.write(new Map(puts.map(([key, value]) => [key, frame(value)])));
+  }
+
+  get congested(): boolean {
+    return this.open.bytes + (this.writing?.bytes ?? 0) > MAX_PENDING_BYTES;
+  }
+
+  /** Each of these stages; the batch is written within `withinMs`, or sooner if something asks. */
+  put(key: string, value: Buffer | string, withinMs = 500): void {
+    const framed = frame(value);
+    this.open.writes.set(key, framed);
+    this.open.bytes += framed.length;
+    this.dueWithin(withinMs);
+  }
+
+  del(key: string, withinMs = 500): void {
+    this.open.writes.set(key, null);
+    this.dueWithin(withinMs);
+  }
+
+  /** Calls `packer` once as the batch closes, so that many small things become one value. */
+  pack(packer: () => void, bytes: number, withinMs = 500): void {
+    const { open } = this;
+    open.bytes += bytes;
+    if (open.packers.has(packer) && withinMs >= 500 && open.due <= performance.now() + withinMs) return;
+    open.packers.add(packer);
+    this.dueWithin(withinMs);
+  }
+
+  /** Calls `action` once all that is staged now is on disk. */
+  afterCommit(action: () => void): void {
+    this.open.afterwards.push(action);
+  }
+
+  /** Deletes a range after the present batch. It is not atomic: use it for what that batch made obsolete. */
+  sweep(range: KeyRange): void {
+    this.afterCommit(() => this.chore(this.db.clear(range)));
+  }
+
+  /** Background work that `close` waits for. */
+  chore(work: Promise<void>): void {
+    const tracked = work.catch((err) => this.report(messageOf(err))).finally(() => this.chores.delete(tracked));
+    this.chores.add(tracked);
+  }
+
+  /** Resolves when all that is staged is synced. While the disk fails it waits; it rejects only on close. */
+  commit(): Promise<void> {
+    if (this.open.empty) return this.writing?.done ?? Promise.resolve();
+    this.dueWithin(0);
+    return this.open.done;
+  }
+
+  private dueWithin(ms: number): void {
+    if (this.open.due === 0) return;
+    this.open.due = ms === 0 ? 0 : Math.min(this.open.due, performance.now() + ms);
+    this.arm();
+  }
+
+  private arm(): void {
+    const at = Math.max(this.open.due, this.closing ? 0 : this.lastStart + (this.options.commitIntervalMs ?? 0));
+    if (this.writing || at >= this.armedFor) return;
+    clearTimeout(this.timer);
+    this.armedFor = at;
+    const wait = at - performance.now();
+    // Waiting one turn of the event loop lets every socket with data join the batch.
+    if (wait <= 0) setImmediate(() => void this.flush());
+    else this.timer = setTimeout(() => void this.flush(), wait);
+  }
+
+  private async flush(): Promise<void> {
+    if (this.writing) return;
+    const batch = this.open;
+    this.writing = batch;
+    clearTimeout(this.timer);
+    for (const packer of batch.packers) packer();
+    this.open = new Batch();
+    const failure = batch.writes.size > 0 ? await this.writeUntilDone(batch) : undefined;
+    if (!failure) for (const action of batch.afterwards) action();
+    this.writing = null;
+    this.armedFor = Number.POSITIVE_INFINITY;
+    batch.settle(failure);
+    // After a batch is given up, a later one must not land without it.
+    if (failure) this.writing = batch;
+    if (failure) this.open.settle(failure);
+    else this.arm();
+  }
+
+  private async writeUntilDone(batch: Batch): Promise<Error | undefined> {
+    for (;;) {
+      try {
+        // After one failed write LevelDB refuses all others until it is opened again.
+        if (this.failure !== null) await this.db.close().then(() => this.db.open());
+        this.lastStart = performance.now();
+        await this.write(batch.writes);
+        this.commits++;
+        this.failure = null;
+        return undefined;
+      } catch (err) {
+        this.failure = messageOf(err instanceof Error && err.cause ? err.cause : err);
+        this.report(`cannot write, so nothing is acknowledged: ${this.failure}`);
+        if (this.closing) return new Error(`The last data could not be written: ${this.failure}.`);
+        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      }
+    }
+  }
+
+  private write(writes: ReadonlyMap<string, Buffer | null>): Promise<void> {
+    const ops = Array.from(writes, ([key, value]) =>
+      value ? { type: "put" as const, key, value } : { type: "del" as const, key },
+    );
+    return this.db.batch(ops, { sync: true } as object);
+  }
+
+  async get(key: string, snapshot?: AbstractSnapshot): Promise<Buffer | undefined> {
+    return this.verified(key, await this.db.get(key, { snapshot }));
+  }
+
+  async getMany(keys: string[]): Promise<(Buffer | undefined)[]> {
+    const values = await this.db.getMany(keys);
+    return keys.map((key, i) => this.verified(key, values[i]));
+  }
+
+  /** Damaged values are reported and left out. */
+  async *scan(options: ScanOptions): AsyncGenerator<[string, Buffer]> {
+    for await (const [key, framed] of this.db.iterator(options)) {
+      const value = this.verified(key, framed);
+      if (value) yield [key, value];
+    }
+  }
+
+  async lastKey(range: KeyRange): Promise<string | undefined> {
+    return (await this.db.keys({ ...range, reverse: true, limit: 1 }).all())[0];
+  }
+
+  private verified(key: string, framed: Buffer | undefined): Buffer | undefined {
+    const value = framed && unframe(framed);
+    if (framed && !value) this.report(`the value of ${key} is damaged and was skipped`);
+    return value;
+  }
+
+  private report(message: string): void {
+    this.options.onError?.(message);
+  }
+
+  /** Writes what is staged, and throws if that fails. */
+  async close(): Promise<void> {
+    this.closing = true;
+    try {
+      do {
+        this.armedFor = Number.POSITIVE_INFINITY;
+        this.arm();
+        await this.commit();
+        await Promise.all(this.chores);
+      } while (!this.open.empty || this.chores.size > 0);
+    } finally {
+      clearTimeout(this.timer);
+      await this.db.close();
+    }
+  }
+}
