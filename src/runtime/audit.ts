@@ -1,0 +1,48 @@
+import type { JsonObject } from "../haystack/json-reader.ts";
+import type { Store } from "../store/store.ts";
+import { Table } from "../store/table.ts";
+import type { Clock } from "./clock.ts";
+
+export interface AuditEntry extends JsonObject {
+  readonly ts: number;
+  readonly who: string;
+  /** One word, such as `pointWrite`. */
+  readonly action: string;
+  /** The id of the record that it concerns. */
+  readonly target?: string;
+  readonly detail: string;
+}
+
+const MAX_ENTRIES = 10_000;
+const MAX_DETAIL = 500;
+
+const keyOf = (number: number): string => String(number).padStart(16, "0");
+
+/** Who changed what. The oldest entry makes way for the newest. */
+export class AuditLog {
+  private constructor(
+    private readonly table: Table<AuditEntry>,
+    private readonly clock: Clock,
+    private last: number,
+  ) {}
+
+  static async open(store: Store, clock: Clock): Promise<AuditLog> {
+    const table = new Table<AuditEntry>(store, "audit");
+    for await (const [key] of table.entries({ reverse: true })) return new AuditLog(table, clock, Number(key));
+    return new AuditLog(table, clock, 0);
+  }
+
+  /** It commits together with whatever else is staged in the same synchronous run. */
+  add(who: string, action: string, detail: string, target?: string): void {
+    const entry = { ts: this.clock.now(), who: who.slice(0, 100), action, target, detail: detail.slice(0, MAX_DETAIL) };
+    this.table.set(keyOf(++this.last), entry);
+    if (this.last > MAX_ENTRIES) this.table.delete(keyOf(this.last - MAX_ENTRIES));
+  }
+
+  /** What is on disk, newest first. */
+  async latest(limit: number): Promise<AuditEntry[]> {
+    const entries: AuditEntry[] = [];
+    for await (const [, entry] of this.table.entries({ reverse: true, limit })) entries.push(entry);
+    return entries;
+  }
+}

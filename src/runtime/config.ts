@@ -1,0 +1,94 @@
+import type { Builtin } from "../axon/builtin.ts";
+import { didYouMean, nearest } from "../haystack/suggest.ts";
+import { decodeFile } from "../haystack/text.ts";
+import type { Dict } from "../haystack/values.ts";
+import type { ConfigFiles } from "./config-files.ts";
+import { faultAt, recordsInTrio, type SourceRecord, settleRecords } from "./config-records.ts";
+import { coreSections } from "./core-settings.ts";
+import type { ConfigView, ExtType, RecordKind } from "./ext.ts";
+import { ConfigError, type Fault } from "./faults.ts";
+import { readFields, type Schema } from "./fields.ts";
+import type { ConfiguredSecret } from "./secrets.ts";
+import { type Env, resolveSettings, type Sections, type Setting, settingsInEnv, settingsInYaml } from "./settings.ts";
+
+/** A configuration without faults. */
+export interface Config {
+  readonly files: ConfigFiles;
+  readonly settings: ReadonlyMap<string, Dict>;
+  readonly records: ReadonlyMap<string, SourceRecord>;
+  readonly secrets: ReadonlyMap<string, ConfiguredSecret>;
+}
+
+/** What a configuration is read against. */
+export interface ConfigContext {
+  readonly types: readonly ExtType[];
+  readonly builtins: readonly Builtin[];
+  readonly env: Env;
+  /** The firmware profile's settings, which everything else beats. */
+  readonly profile: readonly Setting[];
+  readonly flags: readonly Setting[];
+}
+
+export function sectionsOf(types: readonly ExtType[]): Sections {
+  return new Map<string, Schema>([
+    ...Object.entries(coreSections),
+    ...types.map((type) => [type.name, type.settings] as const),
+  ]);
+}
+
+/** Throws a ConfigError with every fault at once. */
+export function parseConfig(files: ConfigFiles, { types, builtins, env, profile, flags }: ConfigContext): Config {
+  const faults: Fault[] = [];
+  const sections = sectionsOf(types);
+  const inYaml = [...files].flatMap(([file, bytes]) =>
+    /^hayloft\.ya?ml$/i.test(file) ? settingsInYaml(file, decodeFile(bytes).text, faults) : [],
+  );
+  const settings = resolveSettings(
+    sections,
+    [...profile, ...inYaml, ...settingsInEnv(env, sections), ...flags],
+    faults,
+  );
+
+  const written = recordsInTrio(files, faults);
+  const added = types.flatMap((type) => type.records?.(files, written, faults) ?? []);
+  const builtIn = (record: SourceRecord): boolean => record.line === 0;
+  const { records, secrets } = settleRecords(
+    [...added.filter(builtIn), ...written, ...added.filter((each) => !builtIn(each))],
+    env,
+    faults,
+  );
+
+  const view: ConfigView = { files, records, settings, builtins, faults };
+  const kinds = types.flatMap((type) => type.kinds ?? []);
+  const known = new Set(kinds.flatMap((kind) => Object.keys(kind.tags)));
+  for (const record of records.values()) checkRecord(record, kinds, known, view);
+  for (const type of types) type.check?.(view);
+
+  if (faults.length === 0) return { files, settings, records, secrets };
+  const distinct = new Map(faults.map((fault) => [JSON.stringify([fault.file, fault.line, fault.message]), fault]));
+  throw new ConfigError([...distinct.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line));
+}
+
+/** Users may invent tags, so only a near miss in one of Hayloft's own families counts as a slip. */
+const OWN_FAMILY = /^(?:mqt|hisC|obs|forward|task[A-Z]|upstr)/i;
+
+function checkRecord(
+  record: SourceRecord,
+  kinds: readonly RecordKind[],
+  known: ReadonlySet<string>,
+  view: ConfigView,
+): void {
+  for (const [name] of record.tags) {
+    const near = !known.has(name) && OWN_FAMILY.test(name) ? nearest(name, known, name.length > 10 ? 2 : 1) : undefined;
+    if (near && !record.tags.has(near))
+      view.faults.push(faultAt(record, name, `the tag ${name} is unknown${didYouMean(near)}`));
+  }
+  for (const kind of kinds) {
+    if (!kind.applies(record.tags)) continue;
+    readFields(kind.tags, record.tags, ({ field, message }) => {
+      // A tag whose value could not be read has its fault already.
+      if (record.tags.has(field) || !record.lines.has(field)) view.faults.push(faultAt(record, field, message));
+    });
+    kind.check?.(record, view);
+  }
+}

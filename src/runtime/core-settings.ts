@@ -1,0 +1,42 @@
+import { hostname } from "node:os";
+import { Dict } from "../haystack/values.ts";
+import * as field from "./fields.ts";
+import { LEVELS } from "./log.ts";
+
+function checkedId(id: string): string {
+  if (!/^[\w.:~-]{1,60}$/.test(id))
+    throw new Error("must be 1 to 60 letters, digits or _ . : ~ -, because it goes into topics");
+  return id;
+}
+
+export const gatewaySettings = {
+  id: field.text("Names this gateway upstream. Default: the host name.").map(checkedId).optional().needsRestart(),
+  tz: field.zone("The zone of schedules, and of points without `tz`. Default: the host's.").optional().needsRestart(),
+  steadyState: field
+    .duration("How long after the start interval collection, schedules and point writes wait.", "0s", "1hr")
+    .or("10s")
+    .needsRestart(),
+};
+
+export const logSettings = {
+  level: field.oneOf("The least severe level that is written.", LEVELS).or("info"),
+  levels: field.mapOf(field.oneOf("Levels by logger name, where `*` stands for any text.", LEVELS)).or(Dict.EMPTY),
+  format: field.oneOf("`auto` is text on a terminal and JSON lines elsewhere.", ["auto", "text", "json"]).or("auto"),
+};
+
+export const storeSettings = {
+  commitInterval: field
+    .duration("The least time between two syncs. Longer spares flash and delays acknowledgements.", "0s", "500ms")
+    .or("0s")
+    .needsRestart(),
+};
+
+export const coreSections = { gateway: gatewaySettings, log: logSettings, store: storeSettings };
+
+export function defaultGatewayId(): string {
+  return (
+    hostname()
+      .replace(/[^\w.-]/g, "-")
+      .slice(0, 60) || "hayloft"
+  );
+}

@@ -1,0 +1,25 @@
+import type { Cancel } from "./clock.ts";
+
+/** Listeners of one kind of event. One that throws is reported, and the others still hear. */
+export class Signal<T> {
+  private listeners: readonly ((event: T) => void)[] = [];
+
+  constructor(private readonly onError: (err: unknown) => void) {}
+
+  on(listener: (event: T) => void): Cancel {
+    this.listeners = [...this.listeners, listener];
+    return () => {
+      this.listeners = this.listeners.filter((other) => other !== listener);
+    };
+  }
+
+  emit(event: T): void {
+    for (const listener of this.listeners) {
+      try {
+        listener(event);
+      } catch (err) {
+        this.onError(err);
+      }
+    }
+  }
+}

@@ -1,0 +1,169 @@
+import { toStr } from "../haystack/display.ts";
+import { excerpt, messageOf } from "../haystack/errors.ts";
+import { Filter } from "../haystack/filter.ts";
+import { durationMs, looksLikeNum, parseNum } from "../haystack/numbers.ts";
+import { didYouMean, nearest } from "../haystack/suggest.ts";
+import { type TimeZone, zoneOf } from "../haystack/timezone.ts";
+import { type Unit, unitOf } from "../haystack/units.ts";
+import { Dict, isList, kindOf, MARKER, Ref, type Tag, Uri, type Val } from "../haystack/values.ts";
+
+/** A setting or a tag, declared once: for validation, its TypeScript type and the reference pages. */
+export class Field<T> {
+  constructor(
+    /** What to write, as the reference shows it. */
+    readonly type: string,
+    readonly doc: string,
+    /** Given null where the value is absent. Its errors read on from the field's name. */
+    readonly read: (val: Val) => T,
+    /** The default as a user would write it. Null: there is none. Undefined: the field is required. */
+    readonly fallback?: Val,
+    /** A change takes effect only after a restart. */
+    readonly restart = false,
+  ) {}
+
+  or(fallback: Tag): Field<T> {
+    return new Field(this.type, this.doc, (val) => this.read(val ?? fallback), fallback, this.restart);
+  }
+
+  optional(): Field<T | undefined> {
+    return new Field(this.type, this.doc, (val) => (val === null ? undefined : this.read(val)), null, this.restart);
+  }
+
+  needsRestart(): Field<T> {
+    return new Field(this.type, this.doc, this.read, this.fallback, true);
+  }
+
+  /** Checks or converts further. */
+  map<R>(convert: (val: T) => R, type = this.type): Field<R> {
+    return new Field(type, this.doc, (val) => convert(this.read(val)), this.fallback, this.restart);
+  }
+}
+
+export type Schema = Readonly<Record<string, Field<unknown>>>;
+export type Values<S extends Schema> = { readonly [Name in keyof S]: ReturnType<S[Name]["read"]> };
+
+export class FieldError extends Error {
+  constructor(
+    readonly field: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+function named(name: string, err: unknown): FieldError {
+  const reason = messageOf(err);
+  if (reason.startsWith(`${name} `)) return new FieldError(name, reason);
+  return new FieldError(name, /^(?:must|is|needs) /.test(reason) ? `${name} ${reason}` : `${name}: ${reason}`);
+}
+
+/** Reads every field. Without `onFault` the first fault is thrown. */
+export function readFields<S extends Schema>(schema: S, from: Dict, onFault?: (fault: FieldError) => void): Values<S> {
+  const values: Record<string, unknown> = {};
+  for (const [name, field] of Object.entries(schema)) {
+    try {
+      values[name] = field.read(from.get(name));
+    } catch (err) {
+      if (!onFault) throw named(name, err);
+      onFault(named(name, err));
+      if (field.fallback !== undefined) values[name] = field.read(null);
+    }
+  }
+  return values as Values<S>;
+}
+
+/** A field whose `parse` gives undefined for a value of the wrong sort. */
+export function custom<T>(type: string, doc: string, parse: (val: Tag) => T | undefined): Field<T> {
+  return new Field(type, doc, (val) => {
+    if (val === null) throw new Error("is missing");
+    const parsed = parse(val);
+    if (parsed !== undefined) return parsed;
+    const shown =
+      typeof val === "string" ? excerpt(val) : isList(val) || val instanceof Dict ? `a ${kindOf(val)}` : toStr(val);
+    throw new Error(`must be ${type}, not ${shown}`);
+  });
+}
+
+export const text = (doc: string): Field<string> =>
+  custom("text", doc, (val) => (typeof val === "string" ? val : typeof val === "number" ? String(val) : undefined));
+
+export const flag = (doc: string): Field<boolean> =>
+  custom("true or false", doc, (val) => (val === MARKER ? true : typeof val === "boolean" ? val : undefined));
+
+/** Off unless present. */
+export const marker = (doc: string): Field<boolean> =>
+  flag(doc)
+    .or(false)
+    .map((on) => on, "a marker");
+
+export const whole = (doc: string, min: number, max: number): Field<number> =>
+  custom(`a whole number from ${min} to ${max}`, doc, (val) => {
+    const n = typeof val === "string" && /^-?\d+$/.test(val) ? Number(val) : val;
+    return typeof n === "number" && Number.isInteger(n) && n >= min && n <= max ? n : undefined;
+  });
+
+export function oneOf<const T extends string>(doc: string, choices: readonly T[]): Field<T> {
+  return custom(`one of ${choices.join(", ")}`, doc, (val) => {
+    const found = choices.find((choice) => choice === val);
+    const near = found === undefined && typeof val === "string" ? nearest(val, choices) : undefined;
+    if (near) throw new Error(`must be one of ${choices.join(", ")}${didYouMean(near)}`);
+    return found;
+  });
+}
+
+function toMillis(val: Val): number | undefined {
+  const spelt =
+    typeof val === "string"
+      ? val
+          .replaceAll(" ", "")
+          .replace(/(\d)m$/, "$1min")
+          .replace(/(\d)d(?:ays)?$/, "$1day")
+      : val;
+  if (spelt === 0 || spelt === "0") return 0;
+  return durationMs(typeof spelt === "string" && looksLikeNum(spelt) ? parseNum(spelt) : spelt);
+}
+
+/** In milliseconds. The bounds are written as a user would: `"1s"`. */
+export function duration(doc: string, min: string, max: string): Field<number> {
+  return custom(`a duration from ${min} to ${max}`, doc, (val) => {
+    const ms = toMillis(val);
+    return ms !== undefined && ms >= (toMillis(min) ?? 0) && ms <= (toMillis(max) ?? 0) ? ms : undefined;
+  });
+}
+
+function toBytes(val: Val): number | undefined {
+  const [, digits, prefix = "", binary] = /^(\d+(?:\.\d+)?) ?(?:([kmg])(i)?)?b?$/i.exec(toStr(val)) ?? [];
+  return digits
+    ? Math.round(Number(digits) * (binary ? 1024 : 1000) ** " kmg".indexOf(prefix.toLowerCase() || " "))
+    : undefined;
+}
+
+/** In bytes, from `100KB` or `4MiB`. */
+export function size(doc: string, min: string, max: string): Field<number> {
+  return custom(`a size from ${min} to ${max}`, doc, (val) => {
+    const bytes = toBytes(val);
+    return bytes !== undefined && bytes >= (toBytes(min) ?? 0) && bytes <= (toBytes(max) ?? 0) ? bytes : undefined;
+  });
+}
+
+/** The id. */
+export const ref = (doc: string): Field<string> =>
+  custom("a ref such as @name", doc, (val) => (val instanceof Ref ? val.id : undefined));
+
+export const uri = (doc: string): Field<string> =>
+  custom("a URI", doc, (val) => (val instanceof Uri ? val.text : typeof val === "string" ? val : undefined));
+
+export const zone = (doc: string): Field<TimeZone> => text(doc).map(zoneOf, "a time zone");
+export const unit = (doc: string): Field<Unit> => text(doc).map(unitOf, "a unit");
+export const filter = (doc: string): Field<Filter> => text(doc).map(Filter.parse, "a filter");
+
+/** One item counts as a list of one. */
+export function listOf<T>(item: Field<T>): Field<readonly T[]> {
+  return custom(`a list of ${item.type}`, item.doc, (val) => (isList(val) ? val : [val]).map(item.read));
+}
+
+export function mapOf<T>(item: Field<T>): Field<ReadonlyMap<string, T>> {
+  return custom(`a map from names to ${item.type}`, item.doc, (val) =>
+    val instanceof Dict ? new Map(Array.from(val, ([name, each]) => [name, item.read(each)])) : undefined,
+  );
+}

@@ -1,0 +1,254 @@
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import type { Builtin } from "../axon/builtin.ts";
+import type { Host } from "../axon/context.ts";
+import { pureFuncs } from "../axon/lib/index.ts";
+import { Namespace } from "../axon/namespace.ts";
+import { equals } from "../haystack/compare.ts";
+import { messageOf } from "../haystack/errors.ts";
+import type { Json, JsonObject } from "../haystack/json-reader.ts";
+import { hostZone, type TimeZone, UTC } from "../haystack/timezone.ts";
+import { Dict } from "../haystack/values.ts";
+import { History } from "../store/history.ts";
+import { Journal } from "../store/journal.ts";
+import { Store } from "../store/store.ts";
+import { AuditLog } from "./audit.ts";
+import { type Cancel, type Clock, systemClock } from "./clock.ts";
+import { type Config, parseConfig, sectionsOf } from "./config.ts";
+import type { ConfigFiles } from "./config-files.ts";
+import { serveControl } from "./control.ts";
+import { defaultGatewayId, gatewaySettings, logSettings, storeSettings } from "./core-settings.ts";
+import { Signal } from "./events.ts";
+import type { Ext, ExtType, Problem } from "./ext.ts";
+import { readFields } from "./fields.ts";
+import { Lifecycle } from "./lifecycle.ts";
+import { LogBook, type Logger } from "./log.ts";
+import { RecordEdits } from "./record-edits.ts";
+import { Records } from "./records.ts";
+import { Secrets } from "./secrets.ts";
+import type { Env, Setting } from "./settings.ts";
+import { VERSION } from "./version.ts";
+
+export interface GatewayOptions {
+  readonly types: readonly ExtType[];
+  /** Null makes a scratch runtime: no disk, no network, no schedules. */
+  readonly dataDir: string | null;
+  /** Where the local configuration was read from. */
+  readonly configDir?: string;
+  readonly clock?: Clock;
+  readonly env?: Env;
+  readonly profile?: readonly Setting[];
+  readonly flags?: readonly Setting[];
+}
+
+/** One gateway: its store, its records and its extensions. Constructing it touches nothing. */
+export class Gateway implements Host {
+  readonly clock: Clock;
+  readonly logs: LogBook;
+  readonly log: Logger;
+  readonly lifecycles: readonly Lifecycle[];
+  readonly builtins: readonly Builtin[];
+  /** A configuration has taken effect. */
+  readonly configured: Signal<Config>;
+  namespace: Namespace;
+  id = "";
+  tz: TimeZone = UTC;
+  steady = false;
+  // These are there from `start` on.
+  config!: Config;
+  store!: Store;
+  journal!: Journal;
+  history!: History;
+  records!: Records;
+  secrets!: Secrets;
+  audit!: AuditLog;
+  private startedAt = 0;
+  private settings = new Map<string, Dict>();
+  private cancelSteadyState: Cancel = () => {};
+  private closeControl = async (): Promise<void> => {};
+  private stopped: Promise<void> | undefined;
+
+  constructor(readonly options: GatewayOptions) {
+    this.clock = options.clock ?? systemClock;
+    this.logs = new LogBook(this.clock);
+    this.log = this.logs.logger("gateway");
+    this.configured = new Signal(this.report);
+    this.lifecycles = options.types.map((type) => new Lifecycle(type, type.create(this), this.clock));
+    this.builtins = [...pureFuncs, ...this.exts.flatMap((ext) => ext.funcs?.() ?? [])];
+    this.namespace = new Namespace(this.builtins);
+  }
+
+  get scratch(): boolean {
+    return this.options.dataDir === null;
+  }
+
+  get exts(): Ext[] {
+    return this.lifecycles.map(({ ext }) => ext);
+  }
+
+  ext<E extends Ext>(type: ExtType<E>): E {
+    const found = this.lifecycles.find((lifecycle) => lifecycle.type === type);
+    if (!found) throw new Error(`the extension ${type.name} is not loaded`);
+    return found.ext as E;
+  }
+
+  now(): number {
+    return this.clock.now();
+  }
+
+  deref(id: string): Dict | undefined {
+    return this.records.get(id);
+  }
+
+  /** For a failure that has no caller to go to. */
+  readonly report = (err: unknown): void => {
+    this.log.limited("error", messageOf(err), messageOf(err), { stack: err instanceof Error ? err.stack : undefined });
+  };
+
+  /** A section as it was written. */
+  settingsOf(section: string): Dict {
+    return this.settings.get(section) ?? Dict.EMPTY;
+  }
+
+  /** Checks a configuration without applying it. Throws a ConfigError. */
+  parse(files: ConfigFiles): Config {
+    const { types, env = {}, profile = [], flags = [] } = this.options;
+    return parseConfig(files, { types, builtins: this.builtins, env, profile, flags });
+  }
+
+  async start(config: Config): Promise<void> {
+    try {
+      await this.open(config);
+      for (const lifecycle of this.lifecycles) await lifecycle.start();
+      // Sources of traffic come first in the list, and must be the last to let it in.
+      for (const lifecycle of this.lifecycles.toReversed()) await lifecycle.becomeReady();
+      const { dataDir } = this.options;
+      if (dataDir !== null) this.closeControl = await serveControl(dataDir, (name, args) => this.command(name, args));
+      const wait = this.scratch ? 0 : readFields(gatewaySettings, this.settingsOf("gateway")).steadyState;
+      if (wait === 0) await this.becomeSteady();
+      else this.cancelSteadyState = this.clock.after(wait, () => void this.becomeSteady());
+    } catch (err) {
+      await this.stop().catch(this.report);
+      throw err;
+    }
+  }
+
+  private async open(config: Config): Promise<void> {
+    const { dataDir } = this.options;
+    this.startedAt = this.clock.monotonic();
+    this.settings = new Map(config.settings);
+    this.applyLogSettings();
+    const { id = defaultGatewayId(), tz = hostZone() } = readFields(gatewaySettings, this.settingsOf("gateway"));
+    [this.id, this.tz] = [id, tz];
+    if (dataDir !== null) {
+      await mkdir(dataDir, { recursive: true, mode: 0o700 }).catch((err) => {
+        throw new Error(`The data folder ${dataDir} cannot be made: ${messageOf(err)}.`);
+      });
+    }
+    const log = this.logs.logger("store");
+    this.store = await Store.open(dataDir === null ? null : join(dataDir, "store"), {
+      commitIntervalMs: readFields(storeSettings, this.settingsOf("store")).commitInterval,
+      onError: (message) => log.limited("error", message, message),
+    });
+    this.journal = await Journal.open(this.store);
+    this.history = await History.open(this.store, this.journal);
+    this.secrets = await Secrets.open(dataDir, this.report);
+    this.audit = await AuditLog.open(this.store, this.clock);
+    this.records = new Records(this.clock, await RecordEdits.open(this.store), this.secrets, this.report);
+    this.takeRecords(config);
+  }
+
+  private async becomeSteady(): Promise<void> {
+    this.steady = true;
+    await Promise.all(this.lifecycles.map((lifecycle) => lifecycle.notify("onSteadyState")));
+  }
+
+  /** Switches to another configuration while running, touching only what differs. */
+  async apply(config: Config): Promise<void> {
+    const updates = [...config.settings].filter(
+      ([section, given]) => !equals(given, this.config.settings.get(section) ?? null),
+    );
+    this.takeRecords(config);
+    for (const [section, given] of updates) await this.setSettings(section, given);
+    this.configured.emit(config);
+    await Promise.all([this.store.commit(), this.secrets.settled()]);
+  }
+
+  /** Replaces a section, which must be valid. A setting that needs a restart keeps its value until then. */
+  async setSettings(section: string, given: Dict): Promise<void> {
+    const before = this.settingsOf(section);
+    let after = given;
+    for (const [name, { restart }] of Object.entries(sectionsOf(this.options.types).get(section) ?? {})) {
+      if (!restart || equals(before.get(name), given.get(name))) continue;
+      this.log.warn(`${section}.${name} changes at the next restart`);
+      after = after.with(name, before.get(name));
+    }
+    if (equals(before, after)) return;
+    this.settings.set(section, after);
+    if (section === "log") this.applyLogSettings();
+    await this.lifecycles.find(({ type }) => type.name === section)?.notify("onSettings");
+  }
+
+  private takeRecords(config: Config): void {
+    this.config = config;
+    this.secrets.configure(config.secrets);
+    this.records.configure(new Map(Array.from(config.records, ([id, { tags }]) => [id, tags])));
+  }
+
+  private applyLogSettings(): void {
+    const { level, levels } = readFields(logSettings, this.settingsOf("log"));
+    this.logs.setLevels(level, levels);
+  }
+
+  /** Stops traffic, then the extensions, and writes all that is pending. */
+  stop(): Promise<void> {
+    this.stopped ??= (async () => {
+      this.cancelSteadyState();
+      await this.closeControl();
+      for (const lifecycle of this.lifecycles) await lifecycle.becomeUnready();
+      for (const lifecycle of this.lifecycles.toReversed()) await lifecycle.stop();
+      await this.secrets?.settled();
+      await this.store?.close();
+    })();
+    return this.stopped;
+  }
+
+  problems(): Problem[] {
+    const { failure } = this.store;
+    const problems = this.lifecycles.flatMap(({ ext, fault }) => {
+      if (fault === null) return ext.problems?.() ?? [];
+      return { message: `The extension ${ext.name} did not start: ${fault}`, advice: "Mend the cause, then restart." };
+    });
+    if (failure === null) return problems;
+    return [
+      { message: `The store cannot write: ${failure}`, advice: "Free some space, or replace the card." },
+      ...problems,
+    ];
+  }
+
+  status(): JsonObject {
+    const problems = this.problems();
+    const running = this.lifecycles.filter(({ fault }) => fault === null);
+    return {
+      id: this.id,
+      version: VERSION,
+      health: this.store.failure !== null ? "fault" : problems.length > 0 ? "degraded" : "ok",
+      uptimeSeconds: Math.floor((this.clock.monotonic() - this.startedAt) / 1000),
+      steadyState: this.steady,
+      records: this.records.size,
+      store: { stream: this.store.stream, seq: this.journal.durable, commits: this.store.commits },
+      ...Object.fromEntries(running.flatMap(({ ext }) => (ext.status ? [[ext.name, ext.status()]] : []))),
+      problems: problems.map(({ message, advice }) => ({ message, advice })),
+    };
+  }
+
+  /** Answers the control socket. */
+  async command(name: string, args: JsonObject): Promise<Json> {
+    if (name === "status") return this.status();
+    for (const ext of this.exts) {
+      const commands = ext.commands?.() ?? {};
+      if (Object.hasOwn(commands, name)) return (await commands[name]?.(args)) ?? null;
+    }
+    throw new Error(`this Hayloft (${VERSION}) has no command ${name}`);
+  }
+}

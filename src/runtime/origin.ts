@@ -1,0 +1,35 @@
+import { Context, type Host, type User } from "../axon/context.ts";
+
+/** Where a change comes from. */
+export interface Origin {
+  readonly user: User;
+  /** The time of the samples that follow from it. Default: now. */
+  readonly ts?: number;
+  /** It repeats a known value, such as a retained message, so history takes no sample. */
+  readonly unlogged?: boolean;
+  /** Durable effects wait here until their cause is done, so that both reach the disk together. */
+  readonly held?: (() => void)[];
+}
+
+export const SYSTEM: Origin = { user: { name: "system", role: "admin" } };
+
+/** Runs an effect that must not be doubled if its cause is replayed after a crash. */
+export function durably(origin: Origin, effect: () => void): void {
+  if (origin.held) origin.held.push(effect);
+  else effect();
+}
+
+/** An evaluation inside the gateway. */
+export class RunContext extends Context {
+  constructor(
+    host: Host,
+    readonly origin: Origin,
+    timeoutMs?: number,
+  ) {
+    super(host, origin.user, timeoutMs);
+  }
+}
+
+export function originOf(cx: Context): Origin {
+  return cx instanceof RunContext ? cx.origin : { user: cx.user };
+}

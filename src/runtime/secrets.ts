@@ -1,0 +1,80 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { codeOf } from "../haystack/errors.ts";
+import { writeAtomically } from "../store/atomic-file.ts";
+import { Signal } from "./events.ts";
+
+/** A password from a configuration. One that came from the environment is never written to disk. */
+export interface ConfiguredSecret {
+  readonly value: string;
+  readonly fromEnv: boolean;
+}
+
+/** Passwords and keys, in a file that only the gateway's user reads. A connector's password is under its id. */
+export class Secrets {
+  /** Gives the name. */
+  readonly changed: Signal<string>;
+  private fromEnv = new Map<string, string>();
+  private saving: Promise<void> = Promise.resolve();
+
+  private constructor(
+    private readonly path: string | null,
+    private readonly stored: Map<string, string>,
+    private readonly onError: (err: unknown) => void,
+  ) {
+    this.changed = new Signal(onError);
+  }
+
+  static async open(dataDir: string | null, onError: (err: unknown) => void): Promise<Secrets> {
+    const path = dataDir === null ? null : join(dataDir, "secrets.json");
+    try {
+      const stored: Record<string, string> = path === null ? {} : JSON.parse(await readFile(path, "utf8"));
+      return new Secrets(path, new Map(Object.entries(stored)), onError);
+    } catch (err) {
+      if (codeOf(err) === "ENOENT") return new Secrets(path, new Map(), onError);
+      // The parser's own message would quote the file.
+      throw new Error(
+        `${path} cannot be read (${codeOf(err) ?? "it is not JSON"}): restore it, or remove it and add the secrets again.`,
+      );
+    }
+  }
+
+  get(name: string): string | undefined {
+    return this.fromEnv.get(name) ?? this.stored.get(name);
+  }
+
+  names(): string[] {
+    return [...new Set([...this.stored.keys(), ...this.fromEnv.keys()])].sort();
+  }
+
+  /** Null removes. It takes effect at once, and resolves when it is on disk. */
+  set(name: string, value: string | null): Promise<void> {
+    if ((this.stored.get(name) ?? null) === value) return this.saving;
+    if (value === null) this.stored.delete(name);
+    else this.stored.set(name, value);
+    this.changed.emit(name);
+    const { path } = this;
+    if (path === null) return this.saving;
+    const saved = this.saving.then(() => writeAtomically(path, JSON.stringify(Object.fromEntries(this.stored))));
+    this.saving = saved.catch(() => {});
+    return saved;
+  }
+
+  setSoon(name: string, value: string | null): void {
+    this.set(name, value).catch(this.onError);
+  }
+
+  configure(secrets: ReadonlyMap<string, ConfiguredSecret>): void {
+    const before = this.fromEnv;
+    this.fromEnv = new Map([...secrets].flatMap(([name, { value, fromEnv }]) => (fromEnv ? [[name, value]] : [])));
+    for (const [name, { value, fromEnv }] of secrets) if (!fromEnv) this.setSoon(name, value);
+    for (const name of new Set([...before.keys(), ...this.fromEnv.keys()])) {
+      if (before.get(name) !== this.fromEnv.get(name)) this.changed.emit(name);
+    }
+  }
+
+  /** Resolves when every change so far has been written or has failed. */
+  settled(): Promise<void> {
+    return this.saving;
+  }
+}
