@@ -1,0 +1,23 @@
+import { type Builtin, library } from "../../axon/builtin.ts";
+import { toStr } from "../../haystack/display.ts";
+import { Dict } from "../../haystack/values.ts";
+import type { LogBook } from "../../runtime/log.ts";
+
+const func = library("hx");
+
+const LEVELS = { logDebug: "debug", logInfo: "info", logWarn: "warn", logErr: "error" } as const;
+
+export function logFuncs(logs: LogBook): Builtin[] {
+  return Object.entries(LEVELS).map(([name, level]) =>
+    func(
+      `${name}(log, msg, err: null)`,
+      `Writes msg to the logger named log, at level ${level}.`,
+      (_, log, msg, err) => {
+        const logger = toStr(log instanceof Dict ? log.get("name") : log);
+        const cause = err === null ? undefined : toStr(err instanceof Dict ? err.get("dis") : err);
+        logs.write(logger.slice(0, 60), level, toStr(msg), { cause });
+        return null;
+      },
+    ),
+  );
+}

@@ -1,0 +1,44 @@
+import type { Gateway } from "../../runtime/gateway.ts";
+
+/** One spell of being connected to one upstream. */
+export interface Channel {
+  readonly gateway: Gateway;
+  readonly maxBytes: number;
+  /** False once the connection has closed or something has failed. */
+  readonly live: boolean;
+  /** To a topic under the prefix, at QoS 1. Resolves on the broker's acknowledgement. */
+  send(subtopic: string, payload: string, retain?: boolean): Promise<void>;
+  /** Ends the spell. Another begins after a wait, from what was acknowledged. */
+  fail(err: unknown): void;
+}
+
+/** Packs JSON items into `{…"items":[…]}` bodies of a limited size. */
+export class Batcher {
+  private items: string[] = [];
+  private bytes = 0;
+
+  /** `head` is the text up to and with the opening bracket. */
+  constructor(
+    private readonly head: string,
+    private readonly maxBytes: number,
+  ) {}
+
+  get count(): number {
+    return this.items.length;
+  }
+
+  /** False if it does not fit. The first item always does. */
+  add(item: string): boolean {
+    const bytes = this.bytes + Buffer.byteLength(item) + 1;
+    if (this.items.length > 0 && this.head.length + bytes + 2 > this.maxBytes) return false;
+    this.items.push(item);
+    this.bytes = bytes;
+    return true;
+  }
+
+  take(): string {
+    const body = `${this.head}${this.items.join(",")}]}`;
+    [this.items, this.bytes] = [[], 0];
+    return body;
+  }
+}

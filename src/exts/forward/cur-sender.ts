@@ -1,0 +1,53 @@
+import { Quantity } from "../../haystack/values.ts";
+import { toHisVal } from "../his/his-values.ts";
+import { Batcher, type Channel } from "./channel.ts";
+
+/** Sends the latest value of each changed point on `/cur`. While one round is under way, the next one gathers. */
+export class CurSender {
+  private readonly changed = new Set<string>();
+  private busy = false;
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly updatedAt: ReadonlyMap<string, number>,
+    private readonly intervalMs: number,
+  ) {}
+
+  mark(id: string): void {
+    this.changed.add(id);
+    if (!this.busy) this.drain().catch((err) => this.channel.fail(err));
+  }
+
+  private async drain(): Promise<void> {
+    const { channel, changed } = this;
+    this.busy = true;
+    // Lets the rest of a reload or a burst be marked first.
+    await Promise.resolve();
+    while (channel.live && changed.size > 0) {
+      const batcher = new Batcher('{"items":[', channel.maxBytes);
+      for (const id of changed) {
+        const item = this.itemOf(id);
+        if (item !== undefined && !batcher.add(item)) break;
+        changed.delete(id);
+      }
+      const pause = changed.size === 0 && new Promise((resolve) => setTimeout(resolve, this.intervalMs).unref());
+      await Promise.all([batcher.count > 0 && channel.send("cur", batcher.take()), pause]);
+    }
+    this.busy = false;
+  }
+
+  private itemOf(id: string): string | undefined {
+    const { gateway } = this.channel;
+    const rec = gateway.records.get(id);
+    if (!rec || !(rec.has("curVal") || rec.has("curStatus"))) return undefined;
+    const val = rec.get("curVal");
+    return JSON.stringify({
+      id,
+      ts: new Date(this.updatedAt.get(id) ?? gateway.now()).toISOString(),
+      curVal: val === null ? null : toHisVal(val),
+      unit: val instanceof Quantity ? val.unit.symbol : rec.str("unit"),
+      curStatus: rec.str("curStatus") ?? "ok",
+      curErr: rec.str("curErr"),
+    });
+  }
+}

@@ -1,0 +1,169 @@
+import { asId } from "../../axon/args.ts";
+import { type Builtin, library } from "../../axon/builtin.ts";
+import { equals } from "../../haystack/compare.ts";
+import { Filter } from "../../haystack/filter.ts";
+import type { JsonObject } from "../../haystack/json-reader.ts";
+import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
+import * as field from "../../runtime/fields.ts";
+import type { Gateway } from "../../runtime/gateway.ts";
+import type { TransientChange } from "../../runtime/records.ts";
+import { mqttExt } from "../mqtt/index.ts";
+import { Places } from "./places.ts";
+import { upstreamKind, upstreamTags } from "./tags.ts";
+import { Upstream } from "./upstream.ts";
+
+const settings = {
+  maxBatchSize: field.size("The largest body on `/his` and `/cur`.", "1KB", "4MiB").or("100KB"),
+  curInterval: field.duration("The least time between two rounds of `/cur`.", "0s", "1hr").or("20ms"),
+  statusInterval: field.duration("How often `/status` is renewed.", "1s", "1day").or("1min"),
+};
+
+const UPSTREAMS = Filter.parse("mqttConn and upstream");
+const OFFLINE = JSON.stringify({ online: false });
+
+/** Forwards values, history, records and health. */
+export class ForwardExt extends Ext<typeof settings> {
+  /** By connector id. */
+  readonly upstreams = new Map<string, Upstream>();
+  /** When each point last had an update. */
+  readonly updatedAt = new Map<string, number>();
+  /** Each adds keys to `/status`. */
+  readonly statusSources = new Set<() => JsonObject>();
+  private places!: Places;
+  private filtered: Upstream[] = [];
+
+  constructor(gateway: Gateway) {
+    super(gateway, "forward", settings);
+  }
+
+  /** The cursors that must pass over a sample taken now. It is settled then, so that a resend is the same. */
+  skippedBy(pointId: string): string[] | undefined {
+    if (this.filtered.length === 0) return undefined;
+    const point = this.gateway.records.get(pointId);
+    const cursors = this.filtered.flatMap((upstream) => (upstream.forwards(point) ? [] : upstream.cursor));
+    return cursors.length > 0 ? cursors : undefined;
+  }
+
+  statusExtras(): JsonObject {
+    return Object.assign({}, ...Array.from(this.statusSources, (source) => source()));
+  }
+
+  override async onStart(): Promise<void> {
+    const { store, journal, records } = this.gateway;
+    this.places = await Places.open(store, journal);
+    this.reconcile();
+    const grew = (): void => this.each((upstream) => upstream.journalGrew());
+    journal.onDurable.add(grew);
+    this.own(() => journal.onDurable.delete(grew));
+    this.own(records.transientChanged.on((change) => this.curChanged(change)));
+    this.own(
+      records.changed.on((changes) => {
+        for (const { id, after } of changes) if (!after) this.updatedAt.delete(id);
+        if (changes.some(({ before, after }) => before?.has("upstream") || after?.has("upstream"))) this.reconcile();
+        this.each((upstream) => upstream.recordsChanged());
+      }),
+    );
+    this.own(
+      this.gateway.ext(mqttExt).linkChanged.on(({ id, open, sessionPresent }) => {
+        if (open) this.upstreams.get(id)?.connect(sessionPresent);
+        else this.upstreams.get(id)?.disconnect();
+      }),
+    );
+  }
+
+  override onSettings(): void {
+    this.each((upstream) => upstream.online && upstream.connect(true));
+  }
+
+  override onStop(): void {
+    this.each((upstream) => upstream.disconnect());
+  }
+
+  private each(action: (upstream: Upstream) => void): void {
+    for (const upstream of this.upstreams.values()) action(upstream);
+  }
+
+  private curChanged({ id, before, after, changes, origin }: TransientChange): void {
+    if (!(changes.has("curVal") || changes.has("curStatus")) || !after.has("point")) return;
+    this.updatedAt.set(id, origin.ts ?? this.gateway.now());
+    if (before.get("curStatus") === after.get("curStatus") && equals(before.get("curVal"), after.get("curVal"))) return;
+    for (const upstream of this.upstreams.values()) upstream.curChanged(id, after);
+  }
+
+  private reconcile(): void {
+    const { gateway, upstreams } = this;
+    const mqtt = gateway.ext(mqttExt);
+    const recs = new Map(gateway.records.find(UPSTREAMS).map((rec) => [rec.refId("id") ?? "", rec]));
+    for (const [id, upstream] of upstreams) {
+      if (recs.has(id)) continue;
+      upstream.disconnect();
+      upstreams.delete(id);
+      mqtt.setWill(id, undefined);
+    }
+    const cursors = this.places.assign(new Set(recs.keys()));
+    for (const [id, rec] of recs) {
+      const tags = field.readFields(upstreamTags, rec, ({ message }) =>
+        this.log.error(message, { upstream: `@${id}` }),
+      );
+      const { forwardPrefix: prefix = `hayloft/${gateway.id}`, forwardFilter: filter } = tags;
+      const old = upstreams.get(id);
+      if (old?.prefix === prefix && equals(old.filter ?? null, filter ?? null)) continue;
+      old?.disconnect();
+      const upstream = new Upstream(id, cursors.get(id) ?? "", prefix, filter, this);
+      upstreams.set(id, upstream);
+      mqtt.setWill(id, { topic: `${prefix}/status`, payload: OFFLINE, qos: 1, retain: true });
+      // Under another prefix the will has changed, and the connector reconnects.
+      if (old?.prefix === prefix && mqtt.isOpen(id)) upstream.connect(true);
+    }
+    this.filtered = [...upstreams.values()].filter(({ filter }) => filter);
+  }
+
+  override funcs(): Builtin[] {
+    const forget = (id: string): number => {
+      if (!this.places.departed(this.upstreams).includes(id))
+        throw new Error(`no backlog is being kept for a removed upstream @${id}`);
+      const dropped = this.places.backlogOf(id);
+      this.places.forget(id);
+      return dropped;
+    };
+    const doc = "Drops the backlog of an upstream that is no longer configured, and gives its size.";
+    return [library("hayloft")("forwardForget(conn)", doc, (_, conn) => forget(asId(conn, "conn")), { admin: true })];
+  }
+
+  override status(): JsonObject {
+    return {
+      upstreams: Array.from(this.upstreams.values(), ({ id, prefix, online, backlog, sent }) => ({
+        id,
+        prefix,
+        online,
+        backlog,
+        sent,
+      })),
+    };
+  }
+
+  override problems(): Problem[] {
+    const refusals = [...this.upstreams.values()].flatMap(({ id, error, prefix }) =>
+      error
+        ? {
+            message: `The upstream @${id} takes no data: ${error}`,
+            advice: `Let this client publish under ${prefix}/.`,
+          }
+        : [],
+    );
+    const kept = this.places.departed(this.upstreams).map((id) => ({
+      message: `${this.places.backlogOf(id)} samples are kept for the upstream @${id}, which is no longer configured`,
+      advice: `Add an upstream to send them, or drop them with forwardForget(@${id}).`,
+    }));
+    return [...refusals, ...kept];
+  }
+}
+
+export const forwardExt: ExtType<ForwardExt> = {
+  name: "forward",
+  doc: "Forwards values, history, records and health upstream.",
+  settings,
+  kinds: [upstreamKind],
+  vital: true,
+  create: (gateway) => new ForwardExt(gateway),
+};

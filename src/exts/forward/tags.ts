@@ -1,0 +1,22 @@
+import { faultAt } from "../../runtime/config-records.ts";
+import type { RecordKind } from "../../runtime/ext.ts";
+import * as field from "../../runtime/fields.ts";
+import { checkedTopic } from "../mqtt/topics.ts";
+
+export const upstreamTags = {
+  upstream: field.marker("Forward to this connector."),
+  forwardFilter: field.filter("The points to forward. Default: all.").optional(),
+  forwardPrefix: field
+    .text("What its topics start with. Default: `hayloft/{gateway id}`.")
+    .map((prefix) => checkedTopic(prefix.replace(/\/$/, "")), "a topic")
+    .optional(),
+};
+
+export const upstreamKind: RecordKind = {
+  name: "Upstream connector",
+  tags: upstreamTags,
+  applies: (rec) => rec.has("upstream") && (rec.has("conn") || rec.has("mqttConn") || rec.has("uri")),
+  check(record, { faults }) {
+    if (!record.tags.has("mqttConn")) faults.push(faultAt(record, "upstream", "upstream needs the marker mqttConn"));
+  },
+};

@@ -1,0 +1,138 @@
+import { messageOf } from "../../haystack/errors.ts";
+import { Filter } from "../../haystack/filter.ts";
+import type { JsonObject } from "../../haystack/json-reader.ts";
+import type { Dict } from "../../haystack/values.ts";
+import { type Cancel, every } from "../../runtime/clock.ts";
+import { VERSION } from "../../runtime/version.ts";
+import { Table } from "../../store/table.ts";
+import { mqttExt } from "../mqtt/index.ts";
+import type { Channel } from "./channel.ts";
+import { CurSender } from "./cur-sender.ts";
+import { HisSender } from "./his-sender.ts";
+import type { ForwardExt } from "./index.ts";
+import { MetaSender } from "./meta-sender.ts";
+
+const POINTS = Filter.parse("point");
+const RETRY_MS = 5000;
+
+interface Senders {
+  readonly channel: Channel & { live: boolean };
+  readonly cur: CurSender;
+  readonly his: HisSender;
+  readonly meta: MetaSender;
+}
+
+/** Forwards to one connector, from its own place in the outbox. */
+export class Upstream {
+  /** Samples acknowledged since the start. */
+  sent = 0;
+  /** Why the broker takes nothing although it is connected. */
+  error: string | undefined;
+  private senders: Senders | undefined;
+  private cancelTimer: Cancel = () => {};
+
+  constructor(
+    readonly id: string,
+    readonly cursor: string,
+    readonly prefix: string,
+    readonly filter: Filter | undefined,
+    private readonly ext: ForwardExt,
+  ) {}
+
+  get online(): boolean {
+    return this.senders !== undefined;
+  }
+
+  get backlog(): number {
+    const { journal } = this.ext.gateway;
+    return journal.end - (journal.cursors.get(this.cursor) ?? journal.end);
+  }
+
+  forwards(point: Dict | undefined): boolean {
+    return !this.filter || (point !== undefined && this.filter.matches(point, this.ext.gateway.records.get));
+  }
+
+  private points(): string[] {
+    return this.ext.gateway.records.find(POINTS).flatMap((rec) => (this.forwards(rec) ? (rec.refId("id") ?? []) : []));
+  }
+
+  connect(sessionPresent: boolean): void {
+    this.disconnect();
+    const { gateway, settings, updatedAt } = this.ext;
+    const mqtt = gateway.ext(mqttExt);
+    const channel: Senders["channel"] = {
+      gateway,
+      maxBytes: settings.maxBatchSize,
+      live: true,
+      send: (subtopic, payload, retain) =>
+        channel.live
+          ? mqtt.publish(this.id, { topic: `${this.prefix}/${subtopic}`, payload, qos: 1, retain })
+          : Promise.reject(new Error("the connection is closed")),
+      fail: (err) => channel.live && this.failed(err),
+    };
+    const onSent = (samples: number): void => {
+      this.sent += samples;
+      if (samples > 0) this.error = undefined;
+    };
+    const cur = new CurSender(channel, updatedAt, settings.curInterval);
+    const his = new HisSender(channel, this.cursor, onSent);
+    const meta = new MetaSender(
+      channel,
+      new Table(gateway.store, `meta.${this.cursor}`),
+      this.prefix,
+      () => this.points(),
+      sessionPresent,
+    );
+    this.senders = { channel, cur, his, meta };
+    const report = (): void => void channel.send("status", JSON.stringify(this.report()), true).catch(channel.fail);
+    this.cancelTimer = every(gateway.clock, settings.statusInterval, report);
+    report();
+    for (const id of this.points()) cur.mark(id);
+    meta.wake();
+    his.wake();
+  }
+
+  disconnect(): void {
+    this.cancelTimer();
+    if (this.senders) this.senders.channel.live = false;
+    this.senders = undefined;
+  }
+
+  private failed(err: unknown): void {
+    this.disconnect();
+    this.error = messageOf(err);
+    this.ext.log.limited("warn", this.id, `cannot forward: ${this.error}`, { upstream: `@${this.id}` });
+    this.cancelTimer = this.ext.gateway.clock.after(RETRY_MS, () => this.connect(true));
+  }
+
+  curChanged(id: string, point: Dict): void {
+    if (this.senders && this.forwards(point)) this.senders.cur.mark(id);
+  }
+
+  journalGrew(): void {
+    this.senders?.his.wake();
+  }
+
+  recordsChanged(): void {
+    this.senders?.meta.wake();
+  }
+
+  private report(): JsonObject {
+    const { gateway } = this.ext;
+    const { health, uptimeSeconds, problems } = gateway.status();
+    const ts = new Date(gateway.now()).toISOString();
+    return {
+      online: true,
+      id: gateway.id,
+      ts,
+      version: VERSION,
+      health,
+      uptimeSeconds,
+      stream: gateway.store.stream,
+      backlog: this.backlog,
+      drops: 0,
+      problems,
+      ...this.ext.statusExtras(),
+    };
+  }
+}

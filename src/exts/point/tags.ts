@@ -1,0 +1,61 @@
+import { faultAt } from "../../runtime/config-records.ts";
+import type { RecordKind } from "../../runtime/ext.ts";
+import * as field from "../../runtime/fields.ts";
+import { checkConnRef, connRef, qos } from "../mqtt/tags.ts";
+import { checkedFilter } from "../mqtt/topics.ts";
+import { type JsonPath, parseJsonPath } from "./json-path.ts";
+
+export const KINDS = ["Number", "Bool", "Str", "Coord"] as const;
+export type PointKind = (typeof KINDS)[number];
+
+export interface Address {
+  readonly filter: string;
+  readonly path: JsonPath | "text" | "raw";
+}
+
+function addressOf(text: string): Address {
+  // A topic may hold `::` itself, and so may a quoted key.
+  const quote = text.search(/\[["']/);
+  const split = text.lastIndexOf("::", quote < 0 ? text.length : quote);
+  if (split < 0) throw new Error(`must be "topic::path". For the whole payload write "${text}::"`);
+  const path = text.slice(split + 2);
+  return {
+    filter: checkedFilter(text.slice(0, split)),
+    path: path === "" ? "text" : path === "$raw" ? "raw" : parseJsonPath(path),
+  };
+}
+
+export const pointTags = {
+  kind: field.oneOf("The kind of its values.", KINDS).optional(),
+  unit: field.unit("The unit of a Number point.").optional(),
+  tz: field.zone("The zone of its history. Default: the gateway's.").optional(),
+};
+
+export const addressTags = {
+  mqttAddress: field.text("Where its value comes from.").map(addressOf, "`topic::path`"),
+  mqttConnRef: connRef("The connector to subscribe on."),
+  mqttQos: qos("The QoS to subscribe with.").or(1),
+  mqttTsPath: field
+    .text("Where the payload holds the sample's time. Default: arrival.")
+    .map(parseJsonPath, "a path")
+    .optional(),
+  kind: field.oneOf("The kind of its values.", KINDS),
+  disabled: field.marker("Take no values."),
+};
+
+export const pointKinds: RecordKind[] = [
+  { name: "Point", tags: pointTags, applies: (rec) => rec.has("point") },
+  {
+    name: "Addressed point",
+    tags: addressTags,
+    applies: (rec) => rec.has("mqttAddress"),
+    check(record, config) {
+      checkConnRef(record, "mqttConnRef", config);
+      if (!record.tags.has("point"))
+        config.faults.push(faultAt(record, "mqttAddress", "mqttAddress needs the marker point"));
+      if (record.tags.str("mqttAddress")?.endsWith("::$raw") && (record.tags.str("kind") ?? "Str") !== "Str") {
+        config.faults.push(faultAt(record, "mqttAddress", 'the path $raw needs kind "Str"'));
+      }
+    },
+  },
+];
