@@ -1,0 +1,6 @@
+gateway:
+  id: demo
+  steadyState: 1s
+
+mqtt:
+  maxRetryDelay: 2s

@@ -1,0 +1,15 @@
+# Every setting is optional. "hayloft check --config ." tells you what is wrong.
+
+gateway:
+  # Upstream topics start with hayloft/{id}. Default: the host name.
+  # id: barn-1
+  # The zone of schedules and of history. Default: the host's.
+  # tz: Berlin
+
+broker:
+  # Only this machine can connect until you change the address.
+  host: 127.0.0.1
+  port: 1883
+
+log:
+  level: info

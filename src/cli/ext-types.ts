@@ -1,0 +1,7 @@
+import { extTypes } from "../exts/index.ts";
+import type { ExtType } from "../runtime/ext.ts";
+
+/** The extensions of a gateway whose local configuration is in `configDir`. */
+export async function typesFor(_configDir: string | undefined): Promise<readonly ExtType[]> {
+  return extTypes;
+}
