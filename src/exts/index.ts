@@ -1,21 +1,35 @@
 import type { ExtType } from "../runtime/ext.ts";
 import { axonExt } from "./axon/index.ts";
+import { bridgeExt } from "./bridge/index.ts";
 import { brokerExt } from "./broker/index.ts";
+import { deviceExt } from "./device/index.ts";
 import { forwardExt } from "./forward/index.ts";
 import { hisExt } from "./his/index.ts";
 import { mqttExt } from "./mqtt/index.ts";
 import { pointExt } from "./point/index.ts";
+import { remoteExt } from "./remote/index.ts";
+import { systemExt } from "./system/index.ts";
 import { taskExt } from "./task/index.ts";
+import { templateExt } from "./template/index.ts";
+import { userExt } from "./user/index.ts";
 import { webExt } from "./web/index.ts";
+import { writeExt } from "./write/index.ts";
 
 /** They start in this order and become ready in the reverse, so the sources of traffic come first. */
 export const extTypes: readonly ExtType[] = [
   brokerExt,
   mqttExt,
   webExt,
+  userExt,
   axonExt,
+  templateExt,
   forwardExt,
+  bridgeExt,
   hisExt,
   pointExt,
+  writeExt,
+  deviceExt,
   taskExt,
+  systemExt,
+  remoteExt,
 ];
