@@ -1,11 +1,10 @@
-import { toStr } from "../haystack/display.ts";
 import { didYouMean, nearest } from "../haystack/suggest.ts";
 import { Dict, Grid, isList, kindOf, Ref, type Val } from "../haystack/values.ts";
 import { asInt, asStr } from "./args.ts";
 import type { Context } from "./context.ts";
 import { Range } from "./range.ts";
 
-function position(key: Val, size: number): number {
+export function position(key: Val, size: number): number {
   const index = asInt(key, "an index");
   if (index >= size || index < -size) throw new Error(`index ${index} is outside a size of ${size}`);
   return index < 0 ? index + size : index;
@@ -30,7 +29,7 @@ function recordOf(cx: Context, ref: Ref): Dict {
 export function getItem(target: Val, key: Val): Val {
   if (target instanceof Dict) return target.get(asStr(key, "a tag name"));
   if (typeof target !== "string" && !isList(target) && !(target instanceof Grid)) {
-    throw new Error(`cannot get ${toStr(key)} from ${kindOf(target)}`);
+    throw new Error(`cannot get an item from ${kindOf(target)}`);
   }
   if (target instanceof Grid) {
     const { cols, rows, meta } = target;
@@ -43,6 +42,10 @@ export function getItem(target: Val, key: Val): Val {
 
 /** `target->name` */
 export function trapTag(cx: Context, target: Val, name: string): Val {
+  if (target instanceof Dict) {
+    const tag = target.get(name);
+    if (tag !== null) return tag;
+  }
   const dict = target instanceof Ref ? recordOf(cx, target) : target;
   if (!(dict instanceof Dict)) throw new Error(`cannot get the tag ${name} from ${kindOf(target)}`);
   const val = dict.get(name);

@@ -1,6 +1,19 @@
 import { Filter } from "../haystack/filter.ts";
 import { durationMs } from "../haystack/numbers.ts";
-import { Dict, isList, isNum, kindOf, type List, magnitude, type Num, Ref, type Val } from "../haystack/values.ts";
+import { type Unit, unitOf } from "../haystack/units.ts";
+import {
+  Dict,
+  Grid,
+  isList,
+  isNum,
+  kindOf,
+  type List,
+  magnitude,
+  type Num,
+  Ref,
+  unitIn,
+  type Val,
+} from "../haystack/values.ts";
 import { Fn } from "./fn.ts";
 
 /** Each of these checks one argument. `what` names it in the error. */
@@ -46,6 +59,33 @@ export function asOpts(val: Val): Dict {
 /** Whether an option is on: a marker or true. */
 export function isOn(opts: Dict, name: string): boolean {
   return opts.has(name) && opts.get(name) !== false;
+}
+
+export function asFloat(val: Val, what: string): number {
+  return magnitude(asNum(val, what));
+}
+
+export function asGrid(val: Val, what: string): Grid {
+  return val instanceof Grid ? val : wrongKind(val, what, "a Grid");
+}
+
+/** A unit by its name, or that of a number. */
+export function asUnit(val: Val): Unit | null {
+  return typeof val === "string"
+    ? unitOf(val)
+    : isNum(val)
+      ? unitIn(val)
+      : wrongKind(val, "the unit", "a Str or a Number");
+}
+
+/** Runs `read`; unchecked, a failure gives null. */
+export function checking(checked: Val, read: () => Val): Val {
+  try {
+    return read();
+  } catch (err) {
+    if (asBool(checked, "checked")) throw err;
+    return null;
+  }
 }
 
 export function asFn(val: Val, what: string): Fn {

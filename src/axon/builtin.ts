@@ -1,4 +1,4 @@
-import type { Val } from "../haystack/values.ts";
+import { Grid, isList, type Val } from "../haystack/values.ts";
 import { compile } from "./compiler.ts";
 import type { Context } from "./context.ts";
 import { AxonError } from "./errors.ts";
@@ -53,7 +53,17 @@ export class Builtin extends Fn {
     if (this.flags.admin && cx.user.role !== "admin") {
       throw new AxonError(`${this.name} is for admins, and ${cx.user.name} is not one`, "haystack::PermissionErr");
     }
+    // Most functions take time in proportion to their first argument.
+    const first = args[0];
+    const size = typeof first === "string" || isList(first) ? first.length : first instanceof Grid ? 4096 : 0;
+    const pause = cx.spend(1 + (size >> 8));
+    return pause ? pause.then(() => this.run(cx, args)) : this.run(cx, args);
+  }
+
+  private run(cx: Context, args: Val[]): Eventual<Val> {
     const { params } = this;
+    if (args.length === 1 && params.length === 1) return this.impl(cx, args[0] as Val);
+    if (args.length === 2 && params.length <= 2) return this.impl(cx, args[0] as Val, args[1] as Val);
     if (args.length >= params.length) return this.impl(cx, ...args);
     const defaults = mapInTurn(params.slice(args.length), ({ name, fill }) => {
       if (!fill) throw new Error(`${this.signature} needs the argument ${name}`);

@@ -1,6 +1,7 @@
 import type { TimeZone } from "../haystack/timezone.ts";
 import type { Dict } from "../haystack/values.ts";
 import { Interrupt } from "./errors.ts";
+import type { Fn } from "./fn.ts";
 import { DEFAULT_TIMEOUT_MS, SLICE_MS } from "./limits.ts";
 import type { Namespace } from "./namespace.ts";
 
@@ -17,28 +18,39 @@ export interface Host {
   readonly tz: TimeZone;
   now(): number;
   deref(id: string): Dict | undefined;
+  /** Bytes of heap in use, and how many a script may add to them. */
+  memory(): { used: number; spare: number };
+  /** Shows a line to whoever runs the program. */
+  echo(text: string): void;
 }
 
 /** Reading the time costs more than a call, so it is read once in this many. */
-const CALLS_PER_CHECK = 200;
+const CALLS_PER_CHECK = 24;
 
 /** One evaluation: who runs it, and for how much longer. */
 export class Context {
   depth = 0;
+  /** The innermost func record that is running. */
+  func: Fn | null = null;
+  /** Set by `localeUse`. */
+  locale = "en";
   fuel = CALLS_PER_CHECK;
   private started = 0;
   private sliceStarted = 0;
+  private interrupt: ((err: Interrupt) => void) | undefined;
+  private memoryLimit = 0;
   private cancelled: string | null = null;
 
   constructor(
     readonly host: Host,
     readonly user: User,
-    private readonly timeoutMs = DEFAULT_TIMEOUT_MS,
+    private timeoutMs = DEFAULT_TIMEOUT_MS,
   ) {}
 
   cancel(reason = "the script was cancelled"): void {
     this.cancelled = reason;
     this.fuel = 0;
+    this.interrupt?.(new Interrupt(reason, "sys::CancelledErr"));
   }
 
   /** Counts work. A promise means that the time slice is spent: wait for it before going on. */
@@ -52,12 +64,41 @@ export class Context {
     const now = performance.now();
     this.started ||= now;
     this.sliceStarted ||= now;
-    if (now - this.started > this.timeoutMs) {
-      throw new Interrupt(`the script ran longer than ${this.timeoutMs / 1000} s`, "axon::EvalTimeoutErr");
-    }
+    if (now - this.started > this.timeoutMs) throw this.timedOut();
     this.fuel = CALLS_PER_CHECK;
     if (now - this.sliceStarted < SLICE_MS) return undefined;
     this.sliceStarted = 0;
+    const { used, spare } = this.host.memory();
+    this.memoryLimit ||= used + spare;
+    if (used > this.memoryLimit) throw new Interrupt("the script uses too much memory", "sys::OutOfMemoryErr");
     return new Promise((resolve) => setImmediate(resolve));
+  }
+
+  /** Waits for something outside the script. Cancellation and the timeout still end the script. */
+  async wait<T>(pending: Promise<T>): Promise<T> {
+    this.started ||= performance.now();
+    let timer: NodeJS.Timeout | undefined;
+    const interrupted = new Promise<never>((_, reject) => {
+      this.interrupt = reject;
+      if (this.cancelled !== null) reject(new Interrupt(this.cancelled, "sys::CancelledErr"));
+      const left = this.started + this.timeoutMs - performance.now();
+      if (left < 2 ** 31) timer = setTimeout(() => reject(this.timedOut()), left);
+    });
+    try {
+      return await Promise.race([pending, interrupted]);
+    } finally {
+      clearTimeout(timer);
+      this.interrupt = undefined;
+      this.sliceStarted = 0;
+    }
+  }
+
+  /** Time that a script chose to sleep does not count against it. */
+  extend(ms: number): void {
+    this.timeoutMs += ms;
+  }
+
+  private timedOut(): Interrupt {
+    return new Interrupt(`the script ran longer than ${this.timeoutMs / 1000} s`, "axon::EvalTimeoutErr");
   }
 }

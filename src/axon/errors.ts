@@ -1,7 +1,7 @@
-import { toStr } from "../haystack/display.ts";
 import { messageOf, positionOf } from "../haystack/errors.ts";
 import { Dict, MARKER, type Val } from "../haystack/values.ts";
 import type { Source } from "./ast.ts";
+import { textOf } from "./limits.ts";
 
 export interface Place {
   readonly source: Source;
@@ -26,8 +26,8 @@ export class AxonError extends Error {
   }
 
   static fromThrow(val: Val): AxonError {
-    const tags = val instanceof Dict ? val : Dict.of({ dis: toStr(val) });
-    const dis = toStr(tags.get("dis"));
+    const tags = val instanceof Dict ? val : Dict.of({ dis: textOf(val) });
+    const dis = textOf(tags.get("dis"));
     return new AxonError(dis, "axon::ThrowErr", tags.merge(Dict.of({ err: MARKER, dis })));
   }
 

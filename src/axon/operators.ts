@@ -5,6 +5,9 @@ import { DateSpan, DateTime, LocalDate, LocalTime } from "../haystack/time.ts";
 import { DAY_MS } from "../haystack/timezone.ts";
 import { deriveUnit, sameUnit, type Unit, unitOf } from "../haystack/units.ts";
 import {
+  Dict,
+  Grid,
+  isList,
   isNum,
   kindOf,
   magnitude,
@@ -17,7 +20,7 @@ import {
   withUnit,
 } from "../haystack/values.ts";
 import type { BinaryOp } from "./ast.ts";
-import { checkStrLength } from "./limits.ts";
+import { bounded, checkStrLength, textOf } from "./limits.ts";
 import { Range } from "./range.ts";
 
 type Arithmetic = "+" | "-" | "*" | "/";
@@ -71,7 +74,7 @@ function arithmetic(a: Val, op: Arithmetic, b: Val): Val {
   if (op === "+" && a instanceof Uri && (typeof b === "string" || b instanceof Uri))
     return new Uri(resolveUri(a.text, toStr(b)));
   if (op === "+" && (typeof a === "string" || typeof b === "string")) {
-    const [left, right] = [toStr(a), toStr(b)];
+    const [left, right] = [textOf(a), textOf(b)];
     checkStrLength(left.length + right.length);
     return left + right;
   }
@@ -90,9 +93,11 @@ function arithmetic(a: Val, op: Arithmetic, b: Val): Val {
 /** `==`, which unlike `equals` lets a unitless number equal one with a unit. */
 export function looselyEqual(a: Val, b: Val): boolean {
   if (a === b) return true;
+  // As in Haxall, dicts are the same only by `equals`.
+  if (a instanceof Dict || a instanceof Grid) return false;
   if (isNum(a) && isNum(b) && (typeof a === "number" || typeof b === "number"))
     return sameFloat(magnitude(a), magnitude(b));
-  return equals(a, b);
+  return a !== null && b !== null && equals(isList(a) ? bounded(a) : a, b);
 }
 
 export function negate(val: Val): Val {

@@ -129,6 +129,12 @@ export class DateTime {
     return this.tz.offsetAt(this.ms);
   }
 
+  /** Whether the clock is ahead of where it stands in winter. */
+  get isDst(): boolean {
+    const { year } = this.date;
+    return this.offset > Math.min(...[0, 6].map((month) => this.tz.offsetAt(Date.UTC(year, month, 1))));
+  }
+
   get date(): LocalDate {
     return new LocalDate(Math.floor((this.ms + this.offset) / DAY_MS));
   }

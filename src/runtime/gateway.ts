@@ -1,5 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
+import { getHeapStatistics } from "node:v8";
 import type { Builtin } from "../axon/builtin.ts";
 import type { Host } from "../axon/context.ts";
 import { pureFuncs } from "../axon/lib/index.ts";
@@ -28,6 +29,9 @@ import { Records } from "./records.ts";
 import { Secrets } from "./secrets.ts";
 import type { Env, Setting } from "./settings.ts";
 import { VERSION } from "./version.ts";
+
+/** How much one script may add to the heap. */
+const MAX_SCRIPT_BYTES = 384 << 20;
 
 export interface GatewayOptions {
   readonly types: readonly ExtType[];
@@ -98,6 +102,15 @@ export class Gateway implements Host {
 
   deref(id: string): Dict | undefined {
     return this.records.get(id);
+  }
+
+  memory(): { used: number; spare: number } {
+    const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics();
+    return { used, spare: Math.min(MAX_SCRIPT_BYTES, limit * 0.7 - used) };
+  }
+
+  echo(text: string): void {
+    this.logs.write("echo", "info", text);
   }
 
   /** For a failure that has no caller to go to. */

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import t from "tap";
-import { frame, tableCrc32, unframe } from "../../src/store/frame.ts";
+import { tableCrc32 } from "../../src/haystack/crc.ts";
+import { frame, unframe } from "../../src/store/frame.ts";
 
 const SEED = { seed: 20_261, numRuns: 300 };
 

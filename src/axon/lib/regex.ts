@@ -1,0 +1,128 @@
+import { createContext, type Context as Sandbox, Script } from "node:vm";
+import { codeOf, excerpt, messageOf } from "../../haystack/errors.ts";
+import type { Val } from "../../haystack/values.ts";
+import { asStr } from "../args.ts";
+import { library } from "../builtin.ts";
+import type { Context } from "../context.ts";
+import { checkItems, MAX_REGEX_MS } from "../limits.ts";
+
+const func = library("axon");
+
+/** Java's named classes, as the inside of a bracket. */
+const POSIX = new Map(
+  Object.entries({
+    Lower: "a-z",
+    Upper: "A-Z",
+    Alpha: "a-zA-Z",
+    Digit: "0-9",
+    Alnum: "a-zA-Z0-9",
+    XDigit: "0-9a-fA-F",
+    Punct: "!-/:-@\\[-`{-~",
+    Graph: "!-~",
+    Print: " -~",
+    Blank: " \\t",
+    Space: "\\s",
+    Cntrl: "\\x00-\\x1f\\x7f",
+    ASCII: "\\x00-\\x7f",
+  }),
+);
+const ANCHORS = new Map(
+  Object.entries({ A: "(?<![^])", z: "(?![^])", Z: "(?=\\n?(?![^]))", R: "(?:\\r\\n|[\\n\\r])" }),
+);
+const TOKEN =
+  /\\Q.*?(?:\\E|$)|\\[pP]\{\w+\}|\\k<\w+>|\\.|\(\?(?:<\w+>|<?[=!]|[:>])|(?:[*+?]|\{\d+(?:,\d*)?\})[?+]?|./gs;
+
+interface Pattern {
+  readonly anywhere: RegExp;
+  readonly whole: RegExp;
+  /** A match takes at most `choices` × length ^ `loops` steps. */
+  readonly loops: number;
+  readonly choices: number;
+}
+
+const literal = (text: string): string =>
+  text.replace(/[^\w\x80-\uffff]/g, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, "0")}`);
+
+/** Axon's patterns are Java's. This rewrites what JavaScript spells differently, and bounds the backtracking. */
+function translate(java: string): Pattern {
+  const [head = "", letters = ""] = /^\(\?([imsuUx]+)\)/.exec(java) ?? [];
+  let [source, loops, choices, inClass, unicode, previous] = ["", 0, 1, false, false, ""];
+  const body = java.slice(head.length);
+  for (const [token] of (letters.includes("x") ? body.replace(/(?<!\\)(?:\s|#.*)/g, "") : body).matchAll(TOKEN)) {
+    const posix = /^\\p\{/i.test(token) ? POSIX.get(token.slice(3, -1)) : token === "\\h" ? " \\t" : undefined;
+    let out = token;
+    if (token.startsWith("\\Q")) out = literal(token.slice(2).replace(/\\E$/, ""));
+    else if (posix) out = inClass ? posix : `[${token[1] === "P" ? "^" : ""}${posix}]`;
+    else if (/^\\p\{/i.test(token)) [unicode, out] = [true, token.replace("{Is", "{")];
+    else if (/^\\\W/.test(token)) out = literal(token.slice(1));
+    else if (inClass) inClass = token !== "]";
+    else if (token === "[") inClass = true;
+    else if (/^\\[1-9k]/.test(token)) loops = Infinity;
+    else if (token[0] === "\\") out = ANCHORS.get(token.slice(1)) ?? token;
+    else if (token === "(?>") out = "(?:";
+    else if (token === "|" || token[0] === "?") [choices, out] = [choices * 2, token.replace(/^\?\+/, "?")];
+    else if (/^[*+]|^\{\d/.test(token)) {
+      loops += previous === ")" ? Infinity : 1;
+      out = token.replace(/(?<=.)\+$/, "");
+    }
+    source += out;
+    previous = token;
+  }
+  const flags = [...new Set(letters.replace(/[uUx]/g, ""))].join("") + (unicode ? "u" : "");
+  try {
+    const anywhere = new RegExp(source, `g${flags}`);
+    return { anywhere, whole: new RegExp(`(?:${source})(?![^])`, `y${flags}`), loops, choices: choices * java.length };
+  } catch (err) {
+    throw new Error(`${excerpt(java)} is not a regular expression: ${messageOf(err).split(": ").at(-1)}`);
+  }
+}
+
+const MAX_CACHED = 200;
+const MAX_UNGUARDED_STEPS = 2e6;
+const cache = new Map<string, Pattern>();
+let guard: { sandbox: Sandbox; script: Script } | undefined;
+
+function matching(cx: Context, regex: Val, s: Val, run: (pattern: Pattern, text: string) => Val): Val {
+  const [java, text] = [asStr(regex, "regex"), asStr(s, "s")];
+  if (cache.size >= MAX_CACHED) cache.clear();
+  const pattern = cache.get(java) ?? translate(java);
+  cache.set(java, pattern);
+  pattern.anywhere.lastIndex = pattern.whole.lastIndex = 0;
+  if (pattern.choices * (text.length + 2) ** (pattern.loops + 1) < MAX_UNGUARDED_STEPS) return run(pattern, text);
+  // Only a script's timeout can stop a running match. It costs a thread, so harmless matches go without.
+  guard ??= { sandbox: createContext({}), script: new Script("run()") };
+  guard.sandbox.run = () => run(pattern, text);
+  cx.fuel = 0;
+  try {
+    return guard.script.runInContext(guard.sandbox, { timeout: MAX_REGEX_MS }) as Val;
+  } catch (err) {
+    if (codeOf(err) !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw err;
+    throw new Error(
+      `the regular expression ${excerpt(java)} took more than ${MAX_REGEX_MS} ms. It backtracks too much`,
+    );
+  } finally {
+    guard.sandbox.run = null;
+  }
+}
+
+export const regexFuncs = [
+  func("reMatches(regex, s)", "Whether all of a Str matches a regular expression.", (cx, regex, s) =>
+    matching(cx, regex, s, ({ whole }, text) => whole.test(text)),
+  ),
+  func("reFind(regex, s)", "The first match, or null.", (cx, regex, s) =>
+    matching(cx, regex, s, ({ anywhere }, text) => anywhere.exec(text)?.[0] ?? null),
+  ),
+  func("reFindAll(regex, s)", "Every match.", (cx, regex, s) =>
+    matching(cx, regex, s, ({ anywhere }, text) => {
+      const found = text.match(anywhere) ?? [];
+      checkItems(found.length);
+      return [...found];
+    }),
+  ),
+  func("reGroups(regex, s)", "The first match and its groups, or null.", (cx, regex, s) =>
+    matching(cx, regex, s, ({ anywhere }, text) => {
+      const found = anywhere.exec(text);
+      return found && Array.from(found, (group) => group ?? null);
+    }),
+  ),
+];
