@@ -10,6 +10,8 @@ export type Impl = (cx: Context, ...args: Val[]) => Eventual<Val>;
 
 export interface BuiltinFlags {
   readonly admin?: boolean;
+  /** It changes something, although it is not for admins alone. */
+  readonly changes?: boolean;
   /** A func record may take its name. */
   readonly overridable?: boolean;
   readonly argModes?: readonly (ArgMode | undefined)[];
@@ -53,6 +55,7 @@ export class Builtin extends Fn {
     if (this.flags.admin && cx.user.role !== "admin") {
       throw new AxonError(`${this.name} is for admins, and ${cx.user.name} is not one`, "haystack::PermissionErr");
     }
+    if (this.flags.changes && cx.user.readOnly) throw new Error(`${this.name} cannot be used where Axon may only read`);
     // Most functions take time in proportion to their first argument.
     const first = args[0];
     const size = typeof first === "string" || isList(first) ? first.length : first instanceof Grid ? 4096 : 0;

@@ -10,6 +10,14 @@ export type Role = "admin" | "operator" | "viewer";
 export interface User {
   readonly name: string;
   readonly role: Role;
+  /** Refuses also what a viewer may otherwise change, such as the log and watches. */
+  readonly readOnly?: boolean;
+}
+
+const RANKS = ["viewer", "operator", "admin"];
+
+export function mayAct(user: User, as: Role): boolean {
+  return RANKS.indexOf(user.role) >= RANKS.indexOf(as);
 }
 
 /** What the language needs of the program that embeds it. */

@@ -18,23 +18,27 @@ function pathOf(node: Node): TagPath | undefined {
 
 const byId = (val: Val): FilterNode => ({ op: "==", path: ["id"], val });
 
+function isTagPath(node: Node): boolean {
+  return node.op === "trap" ? isTagPath(node.target) : node.op === "name" && !node.name.includes("::");
+}
+
 /** Whether an expression has the shape of a filter. */
 export function isFilterShaped(node: Node): boolean {
   switch (node.op) {
     case "and":
     case "or":
-      return [node.a, node.b].every((side) => pathOf(side) !== undefined || isFilterShaped(side));
+      return isFilterShaped(node.a) && isFilterShaped(node.b);
     case "not":
-      return pathOf(node.val) !== undefined;
+      return isTagPath(node.val);
     case "==":
     case "!=":
     case "<":
     case "<=":
     case ">":
     case ">=":
-      return node.a.op !== "literal" && pathOf(node.a) !== undefined;
+      return isTagPath(node.a);
     default:
-      return node.op !== "literal" && pathOf(node) !== undefined;
+      return isTagPath(node);
   }
 }
 

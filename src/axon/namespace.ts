@@ -24,7 +24,7 @@ export class Namespace {
   /** `own` are the project's functions, which take the plain name from a built-in one. */
   constructor(
     readonly builtins: readonly Builtin[],
-    private readonly own: readonly Fn[] = [],
+    readonly own: readonly Fn[] = [],
   ) {
     for (const fn of builtins) {
       if (this.byName.has(fn.name)) throw new Error(`the function ${fn.name} is declared twice`);

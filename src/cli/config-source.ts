@@ -4,7 +4,7 @@ import type { Gateway } from "../runtime/gateway.ts";
 
 /** The configuration that a daemon starts with. */
 export async function configAtStart(gateway: Gateway, configDir: string): Promise<Config> {
-  return gateway.parse(await readConfigFiles(configDir));
+  return gateway.parse(await readConfigFiles(configDir), { lenient: true });
 }
 
 /** Applies the local folder to a running daemon. If it throws, nothing has changed. */

@@ -17,6 +17,7 @@ export interface Config {
   readonly settings: ReadonlyMap<string, Dict>;
   readonly records: ReadonlyMap<string, SourceRecord>;
   readonly secrets: ReadonlyMap<string, ConfiguredSecret>;
+  readonly minorFaults: readonly Fault[];
 }
 
 /** What a configuration is read against. */
@@ -27,6 +28,8 @@ export interface ConfigContext {
   /** The firmware profile's settings, which everything else beats. */
   readonly profile: readonly Setting[];
   readonly flags: readonly Setting[];
+  /** Let minor faults pass. */
+  readonly lenient: boolean;
 }
 
 export function sectionsOf(types: readonly ExtType[]): Sections {
@@ -37,7 +40,8 @@ export function sectionsOf(types: readonly ExtType[]): Sections {
 }
 
 /** Throws a ConfigError with every fault at once. */
-export function parseConfig(files: ConfigFiles, { types, builtins, env, profile, flags }: ConfigContext): Config {
+export function parseConfig(files: ConfigFiles, context: ConfigContext): Config {
+  const { types, builtins, env, profile, flags, lenient } = context;
   const faults: Fault[] = [];
   const sections = sectionsOf(types);
   const inYaml = [...files].flatMap(([file, bytes]) =>
@@ -64,7 +68,7 @@ export function parseConfig(files: ConfigFiles, { types, builtins, env, profile,
   for (const record of records.values()) checkRecord(record, kinds, known, view);
   for (const type of types) type.check?.(view);
 
-  if (faults.length === 0) return { files, settings, records, secrets };
+  if (faults.every(({ minor }) => minor && lenient)) return { files, settings, records, secrets, minorFaults: faults };
   const distinct = new Map(faults.map((fault) => [JSON.stringify([fault.file, fault.line, fault.message]), fault]));
   throw new ConfigError([...distinct.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line));
 }

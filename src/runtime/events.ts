@@ -13,6 +13,11 @@ export class Signal<T> {
     };
   }
 
+  /** Whether anybody listens, for events that cost something to make. */
+  get heard(): boolean {
+    return this.listeners.length > 0;
+  }
+
   emit(event: T): void {
     for (const listener of this.listeners) {
       try {

@@ -8,6 +8,8 @@ export interface Where {
 
 export interface Fault extends Where {
   readonly message: string;
+  /** It is refused like any other, except at the start: a gateway in a cupboard had better run. */
+  readonly minor?: boolean;
 }
 
 export function faultLine({ file, line, message }: Fault): string {

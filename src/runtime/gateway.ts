@@ -8,6 +8,7 @@ import { Namespace } from "../axon/namespace.ts";
 import { equals } from "../haystack/compare.ts";
 import { messageOf } from "../haystack/errors.ts";
 import type { Json, JsonObject } from "../haystack/json-reader.ts";
+import { didYouMean, nearest } from "../haystack/suggest.ts";
 import { hostZone, type TimeZone, UTC } from "../haystack/timezone.ts";
 import { Dict } from "../haystack/values.ts";
 import { History } from "../store/history.ts";
@@ -19,8 +20,10 @@ import { type Config, parseConfig, sectionsOf } from "./config.ts";
 import type { ConfigFiles } from "./config-files.ts";
 import { serveControl } from "./control.ts";
 import { defaultGatewayId, gatewaySettings, logSettings, storeSettings } from "./core-settings.ts";
+import { CrashGuard } from "./crash-guard.ts";
 import { Signal } from "./events.ts";
 import type { Ext, ExtType, Problem } from "./ext.ts";
+import { faultLine } from "./faults.ts";
 import { readFields } from "./fields.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import { LogBook, type Logger } from "./log.ts";
@@ -66,6 +69,8 @@ export class Gateway implements Host {
   records!: Records;
   secrets!: Secrets;
   audit!: AuditLog;
+  guard!: CrashGuard;
+  private settingEdits!: RecordEdits;
   private startedAt = 0;
   private settings = new Map<string, Dict>();
   private cancelSteadyState: Cancel = () => {};
@@ -84,6 +89,10 @@ export class Gateway implements Host {
 
   get scratch(): boolean {
     return this.options.dataDir === null;
+  }
+
+  get uptimeMs(): number {
+    return this.clock.monotonic() - this.startedAt;
   }
 
   get exts(): Ext[] {
@@ -124,9 +133,9 @@ export class Gateway implements Host {
   }
 
   /** Checks a configuration without applying it. Throws a ConfigError. */
-  parse(files: ConfigFiles): Config {
+  parse(files: ConfigFiles, { lenient = false } = {}): Config {
     const { types, env = {}, profile = [], flags = [] } = this.options;
-    return parseConfig(files, { types, builtins: this.builtins, env, profile, flags });
+    return parseConfig(files, { types, builtins: this.builtins, env, profile, flags, lenient });
   }
 
   async start(config: Config): Promise<void> {
@@ -167,7 +176,11 @@ export class Gateway implements Host {
     this.history = await History.open(this.store, this.journal);
     this.secrets = await Secrets.open(dataDir, this.report);
     this.audit = await AuditLog.open(this.store, this.clock);
-    this.records = new Records(this.clock, await RecordEdits.open(this.store), this.secrets, this.report);
+    this.records = new Records(this.clock, await RecordEdits.open(this.store, "record"), this.secrets, this.report);
+    this.guard = await CrashGuard.open(dataDir, this.store, this.clock, this.log);
+    this.settingEdits = await RecordEdits.open(this.store, "setting");
+    for (const [section, given] of config.settings) this.settings.set(section, this.edited(section, given));
+    for (const fault of config.minorFaults) this.log.error(faultLine(fault));
     this.takeRecords(config);
   }
 
@@ -182,13 +195,36 @@ export class Gateway implements Host {
       ([section, given]) => !equals(given, this.config.settings.get(section) ?? null),
     );
     this.takeRecords(config);
-    for (const [section, given] of updates) await this.setSettings(section, given);
+    for (const [section, given] of updates) await this.setSettings(section, this.edited(section, given));
     this.configured.emit(config);
     await Promise.all([this.store.commit(), this.secrets.settled()]);
   }
 
+  /** A section of the configuration with what was changed at run time on top. */
+  private edited(section: string, given: Dict): Dict {
+    let settings = this.settingEdits.reconcile(section, given) ?? given;
+    // A custom extension may have changed what it accepts since.
+    readFields(sectionsOf(this.options.types).get(section) ?? {}, settings, ({ field }) => {
+      settings = settings.with(field, given.get(field));
+    });
+    return settings;
+  }
+
+  /** Changes an extension's settings until its configuration changes them. Gives the section as it is stored. */
+  async updateSettings({ name, settings: schema }: ExtType, changes: Dict): Promise<Dict> {
+    const unknown = changes.names().find((each) => !Object.hasOwn(schema, each));
+    if (unknown)
+      throw new Error(`${name} has no setting ${unknown}${didYouMean(nearest(unknown, Object.keys(schema)))}`);
+    const given = this.config.settings.get(name) ?? Dict.EMPTY;
+    const settings = this.edited(name, given).merge(changes);
+    readFields(schema, settings);
+    this.settingEdits.save(name, settings, given);
+    await this.setSettings(name, settings);
+    return settings;
+  }
+
   /** Replaces a section, which must be valid. A setting that needs a restart keeps its value until then. */
-  async setSettings(section: string, given: Dict): Promise<void> {
+  private async setSettings(section: string, given: Dict): Promise<void> {
     const before = this.settingsOf(section);
     let after = given;
     for (const [name, { restart }] of Object.entries(sectionsOf(this.options.types).get(section) ?? {})) {
@@ -222,6 +258,7 @@ export class Gateway implements Host {
       for (const lifecycle of this.lifecycles.toReversed()) await lifecycle.stop();
       await this.secrets?.settled();
       await this.store?.close();
+      this.guard?.close();
     })();
     return this.stopped;
   }
@@ -230,8 +267,11 @@ export class Gateway implements Host {
     const { failure } = this.store;
     const problems = this.lifecycles.flatMap(({ ext, fault }) => {
       if (fault === null) return ext.problems?.() ?? [];
-      return { message: `The extension ${ext.name} did not start: ${fault}`, advice: "Mend the cause, then restart." };
+      return { message: `The extension ${ext.name} has failed: ${fault}`, advice: "Mend the cause, then restart." };
     });
+    for (const fault of this.config.minorFaults)
+      problems.push({ message: faultLine(fault), advice: "Mend it, then reload." });
+    problems.push(...this.guard.problems());
     if (failure === null) return problems;
     return [
       { message: `The store cannot write: ${failure}`, advice: "Free some space, or replace the card." },
@@ -246,7 +286,7 @@ export class Gateway implements Host {
       id: this.id,
       version: VERSION,
       health: this.store.failure !== null ? "fault" : problems.length > 0 ? "degraded" : "ok",
-      uptimeSeconds: Math.floor((this.clock.monotonic() - this.startedAt) / 1000),
+      uptimeSeconds: Math.floor(this.uptimeMs / 1000),
       steadyState: this.steady,
       records: this.records.size,
       store: { stream: this.store.stream, seq: this.journal.durable, commits: this.store.commits },

@@ -36,6 +36,7 @@ export class Lifecycle {
 
   async notify(step: "onSteadyState" | "onSettings"): Promise<void> {
     if (this.ready) await this.logged(step);
+    if (step === "onSettings") this.planHouseKeeping();
   }
 
   async becomeUnready(): Promise<void> {
@@ -51,7 +52,16 @@ export class Lifecycle {
     this.ext.release();
   }
 
+  /** Takes an extension that has failed out of service. */
+  async fail(reason: string): Promise<void> {
+    this.fault = reason;
+    this.ext.log.error(`failed: ${reason}`);
+    await this.becomeUnready();
+    await this.stop();
+  }
+
   private planHouseKeeping(): void {
+    this.cancelHouseKeeping();
     const ms = this.ready ? this.ext.houseKeepingFreq?.() : undefined;
     if (ms === undefined) return;
     this.cancelHouseKeeping = this.clock.after(

@@ -13,6 +13,9 @@ export interface Origin {
 
 export const SYSTEM: Origin = { user: { name: "system", role: "admin" } };
 
+/** Whoever can open the control socket owns the data folder. */
+export const CONSOLE: User = { name: "console", role: "admin" };
+
 /** Runs an effect that must not be doubled if its cause is replayed after a crash. */
 export function durably(origin: Origin, effect: () => void): void {
   if (origin.held) origin.held.push(effect);

@@ -21,8 +21,8 @@ export class RecordEdits {
 
   private constructor(private readonly table: Table<Edit<string>>) {}
 
-  static async open(store: Store): Promise<RecordEdits> {
-    const edits = new RecordEdits(new Table(store, "record"));
+  static async open(store: Store, table: string): Promise<RecordEdits> {
+    const edits = new RecordEdits(new Table(store, table));
     for await (const [id, { tags, base }] of edits.table.entries())
       edits.edits.set(id, { tags: decode(tags), base: decode(base) });
     return edits;

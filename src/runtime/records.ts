@@ -43,6 +43,7 @@ export class Records {
   /** One event for each commit or reload, after all of it has taken effect. */
   readonly changed: Signal<readonly RecordChange[]>;
   readonly transientChanged: Signal<TransientChange>;
+  readonly reading: Signal<void>;
   private readonly entries = new Map<string, Entry>();
   private readonly index = new RecordIndex(() => Array.from(this.entries, ([id, entry]) => [id, entry.persistent]));
   private configured: ReadonlyMap<string, Dict> = new Map();
@@ -56,6 +57,7 @@ export class Records {
     onError: (err: unknown) => void,
   ) {
     this.changed = new Signal(onError);
+    this.reading = new Signal(onError);
     this.transientChanged = new Signal(onError);
   }
 
@@ -64,6 +66,11 @@ export class Records {
   }
 
   readonly get = (id: string): Dict | undefined => visible(this.entries.get(id));
+
+  /** Has extensions set the tags that they otherwise update only now and then. Call it before a person reads. */
+  freshen(): void {
+    this.reading.emit();
+  }
 
   /** The two layers of a record, also of one in the trash. */
   layers(id: string): { readonly persistent: Dict; readonly transient: Dict } | undefined {

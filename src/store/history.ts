@@ -14,6 +14,12 @@ const END = Number.POSITIVE_INFINITY;
 
 const lastTs = (samples: readonly Sample[]): number => samples.at(-1)?.ts ?? 0;
 
+export interface Summary {
+  readonly size: number;
+  readonly start?: number;
+  readonly last?: Sample;
+}
+
 /** Every point's samples in time order: sealed chunks, then a head, then the journal's newest items. */
 export class History {
   private readonly tails = new Map<string, Tail>();
@@ -80,6 +86,28 @@ export class History {
     } finally {
       await snapshot.close();
     }
+  }
+
+  /** How many samples a point has, with the first and the last, as they were when this was called. */
+  async summary(id: string): Promise<Summary> {
+    const tail = this.tails.get(id)?.after(0) ?? new Tail();
+    // Begun now, so that it sees the same moment.
+    const reading = this.read(id);
+    const [first, bytes] = await Promise.all([reading.next(), this.store.get(headKey(id))]);
+    if (first.done) return { size: 0 };
+    const head = decodeHead(bytes);
+    const changes = new Changes(tail.after(head.seq));
+    const foldedMeanwhile = head.seq > (tail.seqs.at(-1) ?? END);
+    const newest =
+      changes.nextTs > (head.sealedEnd ?? -END) && !foldedMeanwhile ? changes.merge(head.samples, END) : [];
+    const summary = { size: head.sealed + newest.length, start: first.value[0]?.ts, last: newest.at(-1) };
+    if (summary.last) {
+      await reading.return([]);
+      return summary;
+    }
+    [summary.size, summary.last] = [first.value.length, first.value.at(-1)];
+    for await (const samples of reading) [summary.size, summary.last] = [summary.size + samples.length, samples.at(-1)];
+    return summary;
   }
 
   /** Runs work that rewrites heads or chunks, one piece at a time. It must commit before it ends. */

@@ -10,6 +10,8 @@ export interface InboxMessage {
   /** The broker replayed it on subscribing. */
   readonly retained: boolean;
   readonly userProps: Readonly<Record<string, string>> | null;
+  /** A guess at its bytes, where the payload is only made if it must be written. */
+  readonly size?: number;
 }
 
 type Packed = [ts: number, topic: string, base64: string, retained: boolean, userProps: InboxMessage["userProps"]];
@@ -17,7 +19,7 @@ type Packed = [ts: number, topic: string, base64: string, retained: boolean, use
 /** How much of a backlog is held in memory, and the size of one value on disk. */
 const WINDOW_BYTES = 256 << 10;
 
-const sizeOf = (message: InboxMessage): number => 100 + message.topic.length + message.payload.length;
+const sizeOf = (message: InboxMessage): number => message.size ?? 100 + message.topic.length + message.payload.length;
 
 /** One task's messages that have not been run. A message that is done before the next commit is never written. */
 export class Inbox {

@@ -33,7 +33,9 @@ export const inboxKey = (taskId: string, last: number): string => inboxPrefix(ta
 
 export const HEADS = "p/";
 export const headKey = (pointId: string): string => HEADS + pointId;
-export const chunkPrefix = (pointId: string): string => `h/${pointId}/`;
+export const CHUNKS = "h/";
+export const chunkPrefix = (pointId: string): string => `${CHUNKS}${pointId}/`;
+export const lastTsIn = (chunkKey: string): number => Number(chunkKey.slice(-33, -17)) - TS_BIAS;
 export function chunkKey(pointId: string, lastTs: number, serial: number): string {
   return `${chunkPrefix(pointId)}${digits(Math.min(Math.max(lastTs + TS_BIAS, 0), 9e15))}/${digits(serial)}`;
 }

@@ -1,7 +1,9 @@
 import type { AbstractLevel } from "abstract-level";
+import type { ClassicLevel } from "classic-level";
 import { codeOf, messageOf } from "../haystack/errors.ts";
 
-export type Level = AbstractLevel<Buffer | Uint8Array | string, string, Buffer>;
+export type Level = AbstractLevel<Buffer | Uint8Array | string, string, Buffer> &
+  Partial<Pick<ClassicLevel<string, Buffer>, "approximateSize" | "compactRange">>;
 
 const ENCODINGS = { keyEncoding: "utf8", valueEncoding: "buffer" } as const;
 

@@ -219,6 +219,16 @@ export class Store {
     }
   }
 
+  /** Bytes on disk, not counting the newest few MiB. */
+  async sizeOf({ gte, lt }: { gte: string; lt: string }): Promise<number> {
+    return (await this.db.approximateSize?.(gte, lt)) ?? 0;
+  }
+
+  /** Deleting only notes a deletion. This gives the space back. */
+  async compact({ gte, lt }: { gte: string; lt: string }): Promise<void> {
+    await this.db.compactRange?.(gte, lt);
+  }
+
   async lastKey(range: KeyRange): Promise<string | undefined> {
     return (await this.db.keys({ ...range, reverse: true, limit: 1 }).all())[0];
   }

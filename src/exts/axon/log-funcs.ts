@@ -1,5 +1,5 @@
 import { type Builtin, library } from "../../axon/builtin.ts";
-import { toStr } from "../../haystack/display.ts";
+import { textOf } from "../../axon/limits.ts";
 import { Dict } from "../../haystack/values.ts";
 import type { LogBook } from "../../runtime/log.ts";
 
@@ -13,11 +13,12 @@ export function logFuncs(logs: LogBook): Builtin[] {
       `${name}(log, msg, err: null)`,
       `Writes msg to the logger named log, at level ${level}.`,
       (_, log, msg, err) => {
-        const logger = toStr(log instanceof Dict ? log.get("name") : log);
-        const cause = err === null ? undefined : toStr(err instanceof Dict ? err.get("dis") : err);
-        logs.write(logger.slice(0, 60), level, toStr(msg), { cause });
+        const logger = textOf(log instanceof Dict ? log.get("name") : log);
+        const cause = err === null ? undefined : textOf(err instanceof Dict ? err.get("dis") : err);
+        logs.write(logger.slice(0, 60), level, textOf(msg), { cause });
         return null;
       },
+      { changes: true, overridable: true },
     ),
   );
 }

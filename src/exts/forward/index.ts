@@ -3,11 +3,15 @@ import { type Builtin, library } from "../../axon/builtin.ts";
 import { equals } from "../../haystack/compare.ts";
 import { Filter } from "../../haystack/filter.ts";
 import type { JsonObject } from "../../haystack/json-reader.ts";
+import { Dict } from "../../haystack/values.ts";
+import type { Cancel } from "../../runtime/clock.ts";
+import { Signal } from "../../runtime/events.ts";
 import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
 import * as field from "../../runtime/fields.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import type { TransientChange } from "../../runtime/records.ts";
 import { mqttExt } from "../mqtt/index.ts";
+import type { Message } from "../mqtt/message.ts";
 import { Places } from "./places.ts";
 import { upstreamKind, upstreamTags } from "./tags.ts";
 import { Upstream } from "./upstream.ts";
@@ -25,10 +29,9 @@ const OFFLINE = JSON.stringify({ online: false });
 export class ForwardExt extends Ext<typeof settings> {
   /** By connector id. */
   readonly upstreams = new Map<string, Upstream>();
-  /** When each point last had an update. */
-  readonly updatedAt = new Map<string, number>();
   /** Each adds keys to `/status`. */
   readonly statusSources = new Set<() => JsonObject>();
+  private readonly reconciled = new Signal<void>(this.gateway.report);
   private places!: Places;
   private filtered: Upstream[] = [];
 
@@ -42,6 +45,33 @@ export class ForwardExt extends Ext<typeof settings> {
     const point = this.gateway.records.get(pointId);
     const cursors = this.filtered.flatMap((upstream) => (upstream.forwards(point) ? [] : upstream.cursor));
     return cursors.length > 0 ? cursors : undefined;
+  }
+
+  /** Hears a topic under the prefix of each upstream whose record passes `on`, now and later. */
+  listen(
+    subtopic: string,
+    on: (rec: Dict) => boolean,
+    handler: (upstream: Upstream, message: Message) => void,
+  ): Cancel {
+    const subscriptions = new Map<string, Cancel>();
+    const sync = (): void => {
+      const wanted = [...this.upstreams.values()].filter(({ id }) => on(this.gateway.records.get(id) ?? Dict.EMPTY));
+      const keys = new Map(wanted.map((upstream) => [`${upstream.id} ${upstream.prefix}`, upstream]));
+      for (const [key, cancel] of subscriptions) if (!keys.has(key) && subscriptions.delete(key)) cancel();
+      for (const [key, upstream] of keys) {
+        if (subscriptions.has(key)) continue;
+        const topic = `${upstream.prefix}/${subtopic}`;
+        subscriptions.set(
+          key,
+          this.gateway.ext(mqttExt).subscribe(upstream.id, topic, 1, (message) => handler(upstream, message)),
+        );
+      }
+    };
+    sync();
+    const cancels = [this.reconciled.on(sync), this.gateway.configured.on(sync)];
+    return () => {
+      for (const cancel of [...cancels, ...subscriptions.values()]) cancel();
+    };
   }
 
   statusExtras(): JsonObject {
@@ -58,7 +88,6 @@ export class ForwardExt extends Ext<typeof settings> {
     this.own(records.transientChanged.on((change) => this.curChanged(change)));
     this.own(
       records.changed.on((changes) => {
-        for (const { id, after } of changes) if (!after) this.updatedAt.delete(id);
         if (changes.some(({ before, after }) => before?.has("upstream") || after?.has("upstream"))) this.reconcile();
         this.each((upstream) => upstream.recordsChanged());
       }),
@@ -83,9 +112,8 @@ export class ForwardExt extends Ext<typeof settings> {
     for (const upstream of this.upstreams.values()) action(upstream);
   }
 
-  private curChanged({ id, before, after, changes, origin }: TransientChange): void {
+  private curChanged({ id, before, after, changes }: TransientChange): void {
     if (!(changes.has("curVal") || changes.has("curStatus")) || !after.has("point")) return;
-    this.updatedAt.set(id, origin.ts ?? this.gateway.now());
     if (before.get("curStatus") === after.get("curStatus") && equals(before.get("curVal"), after.get("curVal"))) return;
     for (const upstream of this.upstreams.values()) upstream.curChanged(id, after);
   }
@@ -116,6 +144,7 @@ export class ForwardExt extends Ext<typeof settings> {
       if (old?.prefix === prefix && mqtt.isOpen(id)) upstream.connect(true);
     }
     this.filtered = [...upstreams.values()].filter(({ filter }) => filter);
+    this.reconciled.emit();
   }
 
   override funcs(): Builtin[] {

@@ -6,6 +6,7 @@ import { type Cancel, every } from "../../runtime/clock.ts";
 import { VERSION } from "../../runtime/version.ts";
 import { Table } from "../../store/table.ts";
 import { mqttExt } from "../mqtt/index.ts";
+import { pointExt } from "../point/index.ts";
 import type { Channel } from "./channel.ts";
 import { CurSender } from "./cur-sender.ts";
 import { HisSender } from "./his-sender.ts";
@@ -58,7 +59,7 @@ export class Upstream {
 
   connect(sessionPresent: boolean): void {
     this.disconnect();
-    const { gateway, settings, updatedAt } = this.ext;
+    const { gateway, settings } = this.ext;
     const mqtt = gateway.ext(mqttExt);
     const channel: Senders["channel"] = {
       gateway,
@@ -74,7 +75,7 @@ export class Upstream {
       this.sent += samples;
       if (samples > 0) this.error = undefined;
     };
-    const cur = new CurSender(channel, updatedAt, settings.curInterval);
+    const cur = new CurSender(channel, gateway.ext(pointExt).updatedAt, settings.curInterval);
     const his = new HisSender(channel, this.cursor, onSent);
     const meta = new MetaSender(
       channel,

@@ -13,6 +13,8 @@ import { collectTags } from "./tags.ts";
 
 const schema = { ...pointTags, ...collectTags };
 
+const MAX_BUFFERED = 2048;
+
 const usable = (rec: Dict | undefined): Val =>
   (rec?.get("curStatus") ?? "ok") === "ok" ? (rec?.get("curVal") ?? null) : null;
 
@@ -22,7 +24,10 @@ export class Collector {
   /** The last sample's value, which is null if it was skipped, and its time on the monotonic clock. */
   private last: { val: Val; at: number } | undefined;
   private cancelDeferred: Cancel | undefined;
+  private deferredVal: Val = null;
   private faulted = false;
+  private readonly buffer: [ts: number, val: Tag][] = [];
+  private cancelFlush: Cancel | undefined;
 
   /** Throws if the record's tags are wrong. */
   constructor(
@@ -41,7 +46,12 @@ export class Collector {
   }
 
   updated({ after, changes, origin }: TransientChange): void {
-    if (!changes.has("curVal")) return;
+    // A point that turns bad has a gap to mark, but one that only falls silent or good again has no new value.
+    if (
+      !changes.has("curVal") &&
+      !(this.logsNA && changes.has("curStatus") && usable(after) === null && this.last?.val != null)
+    )
+      return;
     const val = usable(after);
     const { clock } = this.his.gateway;
     if (origin.unlogged) this.last ??= { val, at: Number.NEGATIVE_INFINITY };
@@ -59,8 +69,10 @@ export class Collector {
     else {
       // The message is about to be acknowledged, so the value must outlive a crash during the wait.
       const checked = this.checked(val);
-      if (checked !== null) his.deferred.set(id, [ts, toHisVal(checked), this.unitOf(checked)]);
-      this.cancelDeferred ??= clock.after(wait, () => this.tick(clock.now()));
+      if (checked !== null)
+        his.deferred.set(id, [ts, toHisVal(checked), checked instanceof Quantity ? checked.unit.symbol : null]);
+      this.deferredVal = val;
+      this.cancelDeferred ??= clock.after(wait, () => this.sample(this.deferredVal, clock.now(), SYSTEM));
     }
   }
 
@@ -78,12 +90,35 @@ export class Collector {
   private sample(val: Val, ts: number, origin: Origin): void {
     this.dropDeferred();
     this.last = { val, at: this.his.gateway.clock.monotonic() };
-    const checked = this.checked(val);
-    if (checked !== null) durably(origin, () => this.his.append(this.id, ts, toHisVal(checked), this.unitOf(checked)));
+    const checked = this.checked(val ?? (this.logsNA ? NA : null));
+    if (checked !== null) durably(origin, () => this.keep(ts, checked, origin));
   }
 
-  private unitOf(val: Tag): string | null {
-    return val instanceof Quantity ? val.unit.symbol : null;
+  private get logsNA(): boolean {
+    return this.tags.hisCollectNA || this.his.settings.hisCollectNA;
+  }
+
+  private keep(ts: number, val: Tag, origin: Origin): void {
+    const { id, his } = this;
+    const holdMs = this.tags.hisCollectWriteFreq;
+    if (holdMs === undefined) {
+      his.append(id, ts, val);
+      if (his.written.heard) his.written.emit({ id, count: 1, from: ts, to: ts, origin });
+    } else if (this.buffer.push([ts, val]) >= MAX_BUFFERED) this.flush();
+    else this.cancelFlush ??= his.gateway.clock.after(holdMs, () => this.flush());
+  }
+
+  /** Gives whether there was anything to write. */
+  flush(): boolean {
+    const { id, his } = this;
+    const samples = this.buffer.splice(0);
+    this.cancelFlush?.();
+    this.cancelFlush = undefined;
+    if (samples.length === 0) return false;
+    for (const [ts, val] of samples) his.append(id, ts, val);
+    const times = samples.map(([ts]) => ts);
+    his.written.emit({ id, count: samples.length, from: Math.min(...times), to: Math.max(...times), origin: SYSTEM });
+    return true;
   }
 
   /** Null, with the cause in `hisErr`, for a value that does not suit the point. */
@@ -110,8 +145,9 @@ export class Collector {
     this.his.deferred.delete(this.id);
   }
 
-  /** Logs a change that was waiting out the rate limit. */
+  /** Logs a change that was waiting out the rate limit, and what was held in memory. */
   stop(): void {
-    if (this.cancelDeferred) this.tick(this.his.gateway.now());
+    if (this.cancelDeferred) this.sample(this.deferredVal, this.his.gateway.now(), SYSTEM);
+    this.flush();
   }
 }

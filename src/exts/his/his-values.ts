@@ -1,7 +1,8 @@
 import { fromJson } from "../../haystack/json-reader.ts";
 import { toHayson } from "../../haystack/json-writer.ts";
-import type { Unit } from "../../haystack/units.ts";
-import { Quantity, type Tag, type Val } from "../../haystack/values.ts";
+import { findZone, type TimeZone } from "../../haystack/timezone.ts";
+import { findUnit, type Unit } from "../../haystack/units.ts";
+import { type Dict, Quantity, type Tag, type Val } from "../../haystack/values.ts";
 import type { HisVal } from "../../store/journal.ts";
 
 /** A value as the store and upstream hold it: JSON, with the unit apart. */
@@ -14,3 +15,7 @@ export function fromHisVal(stored: HisVal, unit: Unit | undefined): Val {
   const val = fromJson(stored);
   return typeof val === "number" && unit ? new Quantity(val, unit) : val;
 }
+
+export const unitOfPoint = (point: Dict): Unit | undefined => findUnit(point.str("unit") ?? "");
+export const zoneOfPoint = (point: Dict, fallback: TimeZone): TimeZone =>
+  findZone(point.str("tz") ?? fallback.name) ?? fallback;

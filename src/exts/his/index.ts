@@ -1,28 +1,60 @@
+import type { Builtin } from "../../axon/builtin.ts";
 import { messageOf } from "../../haystack/errors.ts";
 import { Filter } from "../../haystack/filter.ts";
 import type { JsonObject } from "../../haystack/json-reader.ts";
-import { Dict, REMOVE } from "../../haystack/values.ts";
+import { DateTime, Span } from "../../haystack/time.ts";
+import { Dict, NA, Quantity, REMOVE, type Tag, type Val } from "../../haystack/values.ts";
 import type { Cancel } from "../../runtime/clock.ts";
+import { Signal } from "../../runtime/events.ts";
 import { Ext, type ExtType } from "../../runtime/ext.ts";
+import * as field from "../../runtime/fields.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
+import { durably, type Origin } from "../../runtime/origin.ts";
 import type { HisVal, ItemNotes } from "../../store/journal.ts";
+import { Retention } from "../../store/retention.ts";
 import { Table } from "../../store/table.ts";
 import { type ForwardExt, forwardExt } from "../forward/index.ts";
+import { pointExt } from "../point/index.ts";
 import { Collector } from "./collector.ts";
+import { Extents } from "./extents.ts";
+import { hisFuncs } from "./funcs.ts";
+import { fromHisVal, toHisVal, unitOfPoint, zoneOfPoint } from "./his-values.ts";
 import { Intervals } from "./intervals.ts";
-import { collectKind } from "./tags.ts";
+import { collectKind, historyKind, historyTags } from "./tags.ts";
+import { checkedItems } from "./writing.ts";
 
-const settings = {};
+const settings = {
+  maxAge: field.duration("Samples older than this are removed. Default: none is too old.", "1s", "100yr").optional(),
+  maxSize: field.size("Past this much history, the oldest is removed down to 90%.", "100KB", "1000GB").or("1GiB"),
+  maxRows: field.whole("The most rows in a grid from `hisRead`. More comes as a stream.", 100, 1_000_000).or(500_000),
+  hisCollectNA: field.flag("As the tag of this name, for every point.").or(false),
+};
+
+export interface HisWrite {
+  readonly id: string;
+  readonly count: number;
+  readonly from: number;
+  readonly to: number;
+  readonly origin: Origin;
+}
 
 const COLLECTED = Filter.parse("point and (hisCollectAll or hisCollectCov or hisCollectInterval)");
+const KEPT = Filter.parse("point and (his or hisCollectAll or hisCollectCov or hisCollectInterval)");
+/** The start waits for this many points to be counted. Others follow behind. */
+const COUNTED_FIRST = 200;
 
-/** Collects history. */
+/** Collects, reads and prunes history. */
 export class HisExt extends Ext<typeof settings> {
+  readonly written = new Signal<HisWrite>(this.gateway.report);
+  readonly extents = new Extents(this.gateway);
   /** Changes that wait out their rate limit, by point. */
   deferred!: Table<[ts: number, val: HisVal, unit: string | null]>;
   private forward!: ForwardExt;
+  private retention!: Retention;
   private readonly collectors = new Map<string, { collector: Collector; leave: Cancel | undefined }>();
   private readonly intervals = new Intervals(this.gateway.clock);
+  private readonly uncounted = new Set<string>();
+  private counting = true;
   private samples = 0;
 
   constructor(gateway: Gateway) {
@@ -30,24 +62,81 @@ export class HisExt extends Ext<typeof settings> {
   }
 
   /** Stages one sample for history and for upstream. */
-  append(id: string, ts: number, val: HisVal | null, unit: string | null, op?: ItemNotes["op"]): void {
+  append(id: string, ts: number, val: Tag, op?: ItemNotes["op"]): void {
+    this.stage(id, ts, val === REMOVE ? null : toHisVal(val), val instanceof Quantity ? val.unit.symbol : null, op);
+  }
+
+  private stage(id: string, ts: number, val: HisVal | null, unit: string | null, op?: ItemNotes["op"]): void {
     const skip = this.forward.skippedBy(id);
     this.samples++;
     this.gateway.journal.append(
       skip || op ? [id, ts, val, unit, { op, skip }] : unit === null ? [id, ts, val] : [id, ts, val, unit],
     );
+    if (!op) this.extents.added(id, ts);
+  }
+
+  /** Stores all of the items or none. Gives `count` and `span`. */
+  write(point: Dict, given: readonly Val[], origin: Origin, clip: Span | null = null): Dict {
+    const id = point.refId("id") ?? "";
+    const items = given.length === 0 ? [] : checkedItems(point, given, clip);
+    const [from, to] = [items[0]?.[0], items.at(-1)?.[0]];
+    if (from === undefined || to === undefined) return Dict.of({ count: 0 });
+    durably(origin, () => {
+      const fresh = this.extents.isNewest(id, from) && items.every(([, val]) => val !== REMOVE);
+      for (const [ts, val] of items)
+        this.append(id, ts, val, val === REMOVE ? "remove" : fresh ? undefined : "replace");
+      if (!fresh) this.recountSoon(id);
+      this.written.emit({ id, count: items.length, from, to, origin });
+    });
+    const tz = zoneOfPoint(point, this.gateway.tz);
+    return Dict.of({ count: items.length, span: new Span(new DateTime(from, tz), new DateTime(to, tz)) });
   }
 
   override async onStart(): Promise<void> {
-    const { records, store } = this.gateway;
+    const { records, store, history } = this.gateway;
     this.forward = this.gateway.ext(forwardExt);
+    this.retention = new Retention(store, history);
     this.deferred = new Table(store, "cov");
     for (const [id, [ts, val, unit]] of await this.deferred.all()) {
-      this.append(id, ts, val, unit);
+      this.stage(id, ts, val, unit);
       this.deferred.delete(id);
     }
     this.own(records.follow(COLLECTED, (id, rec) => this.bind(id, rec)));
+    this.own(
+      records.follow(KEPT, (id, rec) => {
+        if (!rec) this.extents.forget(id);
+        else if (this.extents.has(id)) this.extents.show(id);
+        else this.recountSoon(id);
+      }),
+    );
     this.own(records.transientChanged.on((change) => this.collectors.get(change.id)?.collector.updated(change)));
+    this.own(records.reading.on(() => this.extents.showAll()));
+  }
+
+  override async onReady(): Promise<void> {
+    await this.count(COUNTED_FIRST, true);
+    if (this.counting) this.gateway.store.chore(this.count(Infinity, true));
+  }
+
+  private recountSoon(id: string): void {
+    this.extents.forget(id);
+    this.uncounted.add(id);
+    if (!this.counting) this.gateway.store.chore(this.count(Infinity, false));
+  }
+
+  /** After a crash the history may hold a later value than the one that was saved as current. */
+  private async count(most: number, restoring: boolean): Promise<void> {
+    this.counting = true;
+    let done = 0;
+    for (const id of this.uncounted) {
+      if (this.retention.stopped || done++ >= most) return;
+      this.uncounted.delete(id);
+      const last = this.extents.has(id) ? undefined : await this.extents.recount(id).catch(() => undefined);
+      const point = this.gateway.records.get(id);
+      const val = restoring && last && point && this.collectors.has(id) ? fromHisVal(last.val, unitOfPoint(point)) : NA;
+      if (last && val !== NA) this.gateway.ext(pointExt).restore(id, last.ts, val);
+    }
+    this.counting = false;
   }
 
   private bind(id: string, rec: Dict | undefined): void {
@@ -70,8 +159,47 @@ export class HisExt extends Ext<typeof settings> {
     }
   }
 
+  /** Gives the number of points that had samples in memory. */
+  flushAll(): number {
+    return [...this.collectors.values()].filter(({ collector }) => collector.flush()).length;
+  }
+
+  /** Applies the limits on age and size, or else `sizeLimit`. Gives the number of points that lost samples. */
+  async prune(sizeLimit = this.settings.maxSize): Promise<number> {
+    const { retention, gateway } = this;
+    const { maxAge } = this.settings;
+    const size = await retention.size();
+    const aged = maxAge !== undefined || gateway.records.find(KEPT).some((rec) => rec.has("hisMaxAge"));
+    if (!aged && size <= sizeLimit) return 0;
+    const bySize = size > sizeLimit ? await retention.timeOfShare(1 - (0.9 * sizeLimit) / size) : -Infinity;
+    const pruned = await retention.prune((id) => {
+      const own = field.readFields(historyTags, gateway.records.get(id) ?? Dict.EMPTY, () => {}).hisMaxAge;
+      return Math.max(bySize, gateway.now() - (own ?? maxAge ?? Infinity));
+    });
+    for (const id of pruned) if (gateway.records.get(id)) this.recountSoon(id);
+    // Compacting rewrites all history. For the little that ages out each day, LevelDB's own is enough.
+    if (pruned.length > 0 && (size > sizeLimit || size < 64e6)) await retention.reclaim();
+    return pruned.length;
+  }
+
+  override houseKeepingFreq(): number | undefined {
+    return this.gateway.scratch
+      ? undefined
+      : Math.min(3_600_000, Math.max(1000, (this.settings.maxAge ?? Infinity) / 10));
+  }
+
+  override onHouseKeeping(): void {
+    this.gateway.store.chore(this.prune().then(() => {}));
+  }
+
   override onStop(): void {
+    if (this.retention) this.retention.stopped = true;
     for (const id of [...this.collectors.keys()]) this.bind(id, undefined);
+    this.extents.showAll();
+  }
+
+  override funcs(): readonly Builtin[] {
+    return hisFuncs(this);
   }
 
   override status(): JsonObject {
@@ -81,9 +209,9 @@ export class HisExt extends Ext<typeof settings> {
 
 export const hisExt: ExtType<HisExt> = {
   name: "his",
-  doc: "Collects history.",
+  doc: "Collects, reads and prunes history.",
   settings,
-  kinds: [collectKind],
+  kinds: [collectKind, historyKind],
   vital: true,
   create: (gateway) => new HisExt(gateway),
 };

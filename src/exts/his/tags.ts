@@ -28,6 +28,23 @@ export const collectTags = {
     .duration("Log at each multiple of this in the point's zone.", "1s", "1day")
     .map(aligned)
     .optional(),
+  hisCollectNA: field.marker("Log NA where there is no good value, in place of nothing."),
+  hisCollectWriteFreq: field
+    .duration("Hold samples in memory this long, to spare flash. A crash loses them.", "1s", "1day")
+    .optional(),
+};
+
+export const historyTags = {
+  hisTsPrecision: field
+    .duration("What `hisWrite` rounds times down to. Default: 1s, or 1ms with `hisCollectAll`.", "1ms", "1s")
+    .optional(),
+  hisMaxAge: field.duration("As the setting `his.maxAge`, for this point.", "1s", "100yr").optional(),
+};
+
+export const historyKind: RecordKind = {
+  name: "Point with history",
+  tags: historyTags,
+  applies: (rec) => rec.has("point"),
 };
 
 export const collectKind: RecordKind = {

@@ -36,8 +36,8 @@ export class MqttExt extends Ext<typeof settings> {
     super(gateway, "mqtt", settings);
   }
 
-  subscribe(connId: string, filter: string, qos: Qos, handler: Handler): Cancel {
-    return this.interestsOf(connId).subscribe(filter, qos, handler);
+  subscribe(connId: string, filter: string, qos: Qos | undefined, handler: Handler): Cancel {
+    return this.interestsOf(connId).subscribe(filter, qos ?? 1, handler);
   }
 
   /** Rejects if the connector is not open: nothing is queued. */

@@ -24,6 +24,14 @@ function endpointOf(text: string): Endpoint {
 
 const VERSIONS = new Map(Object.entries({ "v3.1": 3, "v3.1.1": 4, v5: 5 } as const));
 
+/** Of a connector, for the points on it. */
+export const sourceTags = {
+  mqttScanTime: field
+    .duration("A point takes at most one value in this time, the latest, unless it has `hisCollectAll`.", "0s", "1hr")
+    .optional(),
+  mqttCacheTimeout: field.duration("The `staleAfter` of points that have none. 0: never.", "0s", "366day").optional(),
+};
+
 export const connTags = {
   uri: field.uri("The broker.").map(endpointOf),
   mqttVersion: field

@@ -1,71 +1,107 @@
 import { messageOf } from "../../haystack/errors.ts";
-import { Dict, REMOVE, type Tag, type Val } from "../../haystack/values.ts";
+import type { Dict, Val } from "../../haystack/values.ts";
+import type { Cancel } from "../../runtime/clock.ts";
 import { readFields, type Values } from "../../runtime/fields.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import type { Logger } from "../../runtime/log.ts";
-import { SYSTEM } from "../../runtime/origin.ts";
+import { type Origin, SYSTEM } from "../../runtime/origin.ts";
 import type { Message } from "../mqtt/message.ts";
 import { valueAt } from "./json-path.ts";
-import { fitted, fromJsonValue, fromText, timeIn } from "./readings.ts";
+import { curTags, fromAnyText, fromJsonValue, fromText, readingTags, timeIn } from "./readings.ts";
 import { addressTags, pointTags } from "./tags.ts";
 
 const schema = { ...pointTags, ...addressTags };
 
-/** The transient tags of a point that has a value, or has none for a reason. */
-export function curTags(curVal: Val, curStatus: string, curErr?: string): Dict {
-  return new Dict(
-    new Map<string, Tag>()
-      .set("curVal", curVal ?? REMOVE)
-      .set("curStatus", curStatus)
-      .set("curErr", curErr ?? REMOVE),
-  );
+interface Update {
+  readonly changes: Dict;
+  readonly origin: Origin;
 }
 
 /** A point that takes its value from messages by `mqttAddress`. */
 export class AddressedPoint {
   readonly tags: Values<typeof schema>;
+  private readonly scanMs: number;
+  private cancelScan: Cancel | undefined;
+  private skipped: Update | undefined;
 
   /** Throws if the record's tags are wrong. */
   constructor(
     private readonly id: string,
-    rec: Dict,
+    private readonly rec: Dict,
     private readonly gateway: Gateway,
     private readonly log: Logger,
+    connectorScanMs: number | undefined,
   ) {
     this.tags = readFields(schema, rec);
+    // A point that logs every update cannot skip any.
+    this.scanMs = rec.has("hisCollectAll") ? 0 : (this.tags.mqttScanTime ?? connectorScanMs ?? 0);
   }
 
   readonly receive = (message: Message): void => {
-    const { id, tags } = this;
-    let changes: Dict;
+    const { id } = this;
+    let changes: Dict | undefined;
     let ts = message.ts;
     try {
-      const val = this.valueIn(message);
-      if (val === undefined) return;
-      changes = val === null ? curTags(null, "unknown") : curTags(fitted(val, tags.kind, tags.unit), "ok");
+      changes = this.changesBy(message);
+      if (!changes) return;
       ts = this.timeOf(message);
     } catch (err) {
       changes = curTags(null, "fault", messageOf(err));
       this.log.limited("warn", id, messageOf(err), { point: `@${id}`, topic: message.topic });
     }
-    this.gateway.records.setTransient(id, changes, { user: SYSTEM.user, ts, unlogged: message.retained });
+    const origin = { user: SYSTEM.user, ts, unlogged: message.retained };
+    if (this.scanMs === 0) this.gateway.records.setTransient(id, changes, origin);
+    else this.scan({ changes, origin });
   };
 
+  /** Takes an update at once, and then at most one each scan time: the latest. */
+  private scan(update: Update | undefined): void {
+    this.skipped = this.cancelScan && update;
+    if (this.cancelScan || !update) return;
+    this.gateway.records.setTransient(this.id, update.changes, update.origin);
+    this.cancelScan = this.gateway.clock.after(this.scanMs, () => {
+      this.cancelScan = undefined;
+      this.scan(this.skipped);
+    });
+  }
+
+  stop(): void {
+    this.cancelScan?.();
+    if (this.skipped) this.gateway.records.setTransient(this.id, this.skipped.changes, this.skipped.origin);
+    [this.cancelScan, this.skipped] = [undefined, undefined];
+  }
+
   /** Undefined leaves the point as it is. */
-  private valueIn(message: Message): Val | undefined {
-    const { mqttAddress, kind } = this.tags;
+  private changesBy(message: Message): Dict | undefined {
+    const { mqttAddress, kind, curConvert } = this.tags;
     const { path } = mqttAddress;
-    if (path === "raw") return message.payload.toString("base64");
+    if (path === "raw") return this.reading(message.payload.toString("base64"));
     // An empty payload clears a retained message. It is no reading, except of text.
     if (message.payload.length === 0 && (path !== "text" || kind !== "Str")) return undefined;
-    if (path === "text") return fromText(message.text(), kind);
+    if (path === "text")
+      return curConvert
+        ? this.firstThatFits(fromAnyText(message.text()))
+        : this.reading(fromText(message.text(), kind));
     const json = valueAt(message.json(), path);
-    if (json !== undefined) return fromJsonValue(json);
+    if (json !== undefined) return this.reading(fromJsonValue(json));
     this.log.limited("info", `${this.id} absent`, `the payload has no ${path.join(".")}`, {
       point: `@${this.id}`,
       topic: message.topic,
     });
     return undefined;
+  }
+
+  private reading(sent: Val): Dict {
+    return readingTags(sent, this.rec, this.tags, this.gateway.records);
+  }
+
+  private firstThatFits([sent = null, ...others]: Val[]): Dict {
+    try {
+      return this.reading(sent);
+    } catch (err) {
+      if (others.length === 0) throw err;
+      return this.firstThatFits(others);
+    }
   }
 
   private timeOf(message: Message): number {

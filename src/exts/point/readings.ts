@@ -5,9 +5,23 @@ import { parseNum } from "../../haystack/numbers.ts";
 import { DateTime } from "../../haystack/time.ts";
 import type { TimeZone } from "../../haystack/timezone.ts";
 import { sameUnit, type Unit } from "../../haystack/units.ts";
-import { Coord, kindOf, Quantity, type Tag, type Val } from "../../haystack/values.ts";
+import {
+  Coord,
+  Dict,
+  isNum,
+  kindOf,
+  magnitude,
+  NA,
+  Quantity,
+  REMOVE,
+  type Tag,
+  unitIn,
+  type Val,
+  withUnit,
+} from "../../haystack/values.ts";
 import { MAX_STR_TAG } from "../../runtime/record-rules.ts";
-import type { PointKind } from "./tags.ts";
+import type { Records } from "../../runtime/records.ts";
+import type { PointKind, ReadingTags } from "./tags.ts";
 
 const BOOL_WORDS = new Map(Object.entries({ true: true, on: true, 1: true, false: false, off: false, 0: false }));
 
@@ -23,6 +37,13 @@ export function fromText(text: string, kind: PointKind): Val {
     kind === "Bool" ? BOOL_WORDS.get(word.toLowerCase()) : place && new Coord(Number(place[1]), Number(place[2]));
   if (val === undefined || val === null) throw new Error(`${excerpt(word)} is not a ${kind}`);
   return val;
+}
+
+/** A whole payload for a conversion, which may want a number or the text. */
+export function fromAnyText(text: string): Val[] {
+  const word = text.replaceAll("\0", "").trim();
+  const number = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i.test(word) ? [Number(word)] : [];
+  return [...number, ...(word === "true" || word === "false" ? [word === "true"] : []), word];
 }
 
 export function fromJsonValue(json: Json): Val {
@@ -43,8 +64,8 @@ export function fitted(val: Tag, kind: string, unit: Unit | undefined): Tag {
   return val;
 }
 
-const EARLIEST = Date.UTC(1950, 0);
-const LATEST = Date.UTC(2200, 0);
+export const EARLIEST = Date.UTC(1950, 0);
+export const LATEST = Date.UTC(2200, 0);
 
 /** ISO 8601, or a count from 1970 whose size tells seconds from milli-, micro- and nanoseconds. */
 export function timeIn(json: Json | undefined, tz: TimeZone): number {
@@ -56,4 +77,27 @@ export function timeIn(json: Json | undefined, tz: TimeZone): number {
   if (ms < EARLIEST || ms >= LATEST)
     throw new Error(`the time ${excerpt(String(json))} is outside the years 1950 to 2199`);
   return ms;
+}
+
+/** The transient tags of a point that has a value, or has none for a reason. */
+export function curTags(curVal: Val, curStatus: string, curErr?: string): Dict {
+  return new Dict(
+    new Map<string, Tag>()
+      .set("curVal", curVal ?? REMOVE)
+      .set("curStatus", curStatus)
+      .set("curErr", curErr ?? REMOVE),
+  );
+}
+
+/** What a device sent, after the point's conversion and calibration, as its transient tags. Throws if it does not fit. */
+export function readingTags(sent: Val, point: Dict, tags: ReadingTags, records: Records): Dict {
+  const { curConvert, curCalibration, kind, unit } = tags;
+  const converted = curConvert ? curConvert(sent, point, records) : sent;
+  if (converted === null) return curTags(null, "unknown");
+  if (converted === NA) return curTags(NA, "ok");
+  const val =
+    curCalibration !== undefined && isNum(converted)
+      ? withUnit(magnitude(converted) + curCalibration, unitIn(converted))
+      : converted;
+  return curTags(fitted(val, kind ?? kindOf(val), unit), "ok");
 }

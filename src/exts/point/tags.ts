@@ -1,8 +1,10 @@
+import { isNum, magnitude } from "../../haystack/values.ts";
 import { faultAt } from "../../runtime/config-records.ts";
 import type { RecordKind } from "../../runtime/ext.ts";
 import * as field from "../../runtime/fields.ts";
-import { checkConnRef, connRef, qos } from "../mqtt/tags.ts";
+import { checkConnRef, connRef, qos, sourceTags } from "../mqtt/tags.ts";
 import { checkedFilter } from "../mqtt/topics.ts";
+import { conversion } from "./convert.ts";
 import { type JsonPath, parseJsonPath } from "./json-path.ts";
 
 export const KINDS = ["Number", "Bool", "Str", "Coord"] as const;
@@ -29,12 +31,20 @@ export const pointTags = {
   kind: field.oneOf("The kind of its values.", KINDS).optional(),
   unit: field.unit("The unit of a Number point.").optional(),
   tz: field.zone("The zone of its history. Default: the gateway's.").optional(),
+  curConvert: conversion("Turns what the device sends into the point's value."),
+  curCalibration: field
+    .custom("a number", "Added after `curConvert`.", (val) => (isNum(val) ? magnitude(val) : undefined))
+    .optional(),
+  staleAfter: field.duration("It becomes `stale` after this long without a value.", "10ms", "366day").optional(),
 };
+
+export type ReadingTags = field.Values<typeof pointTags>;
 
 export const addressTags = {
   mqttAddress: field.text("Where its value comes from.").map(addressOf, "`topic::path`"),
   mqttConnRef: connRef("The connector to subscribe on."),
-  mqttQos: qos("The QoS to subscribe with.").or(1),
+  mqttQos: qos("The QoS to subscribe with. Default: the connector's.").optional(),
+  mqttScanTime: sourceTags.mqttScanTime,
   mqttTsPath: field
     .text("Where the payload holds the sample's time. Default: arrival.")
     .map(parseJsonPath, "a path")

@@ -1,75 +1,78 @@
-import { compile, type Program } from "../../axon/compiler.ts";
-import type { User } from "../../axon/context.ts";
-import { summaryOf } from "../../axon/errors.ts";
-import { andThen, type Eventual } from "../../axon/eventual.ts";
-import { Fn } from "../../axon/fn.ts";
+import { compile } from "../../axon/compiler.ts";
+import type { Future } from "../../axon/future.ts";
 import { SLICE_MS } from "../../axon/limits.ts";
-import { sourceOf } from "../../axon/parser.ts";
 import { toDis } from "../../haystack/display.ts";
 import { DateTime } from "../../haystack/time.ts";
-import { Bytes, Dict, type Tag, type Val } from "../../haystack/values.ts";
-import { atWallTimes, type Cancel } from "../../runtime/clock.ts";
-import { readFields, type Values } from "../../runtime/fields.ts";
-import { RunContext } from "../../runtime/origin.ts";
+import { Dict, type Val } from "../../haystack/values.ts";
+import type { Cancel } from "../../runtime/clock.ts";
+import { readFields } from "../../runtime/fields.ts";
 import type { Inbox, InboxMessage } from "../../store/inbox.ts";
+import { sourceIn } from "../axon/func-records.ts";
 import { mqttExt } from "../mqtt/index.ts";
 import type { TaskExt } from "./index.ts";
-import { taskTags } from "./tags.ts";
+import { observationOf, observe } from "./observations.ts";
+import { type Job, Runner, TASK_USER } from "./runner.ts";
+import { schedule } from "./schedule.ts";
+import { clashesIn, OBSERVABLES, type TaskTags, taskTags } from "./tags.ts";
 
-const TASK_USER: User = { name: "task", role: "admin" };
+const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
-/** One task record at work. Its messages run one at a time, in order. */
-export class Task {
-  readonly dis: string;
-  runs = 0;
-  errors = 0;
-  /** Of the latest run. */
-  lastError: string | undefined;
-  private readonly tags: Values<typeof taskTags>;
-  private readonly program: Program;
+/** One task record at work. Observations wait in its inbox on disk; what scripts send it waits in memory. */
+export class Task extends Runner {
+  readonly observable: string | undefined;
+  /** Observations that found the mailbox full. */
+  dropped = 0;
+  private readonly tags: TaskTags;
+  private readonly mailbox: Job[] = [];
   private readonly cancels: Cancel[] = [];
-  private running: RunContext | undefined;
+  private peak = 0;
+  private resumed = 0;
   private busy = false;
   private stopped = false;
-  private aborted = false;
   private started = false;
+  private scheduled = false;
   private pause: Promise<unknown> | undefined;
   /** With a schedule and a topic: how many buffered messages the last tick let through. */
   private released = 0;
-  private tick: number | undefined;
 
   /** Throws if the record's tags are wrong. */
   constructor(
-    readonly id: string,
+    id: string,
     rec: Dict,
     private readonly inbox: Inbox,
-    private readonly ext: TaskExt,
+    ext: TaskExt,
   ) {
     const { gateway } = ext;
-    this.dis = toDis(rec);
+    super(id, toDis(rec), compile(sourceIn(rec, "taskExpr", gateway.config.records.get(id))), ext);
     this.tags = readFields(taskTags, rec);
-    const written = gateway.config.records.get(id);
-    const inFile = written?.tags.get("taskExpr") === this.tags.taskExpr ? written : undefined;
-    this.program = compile(sourceOf(this.tags.taskExpr, inFile?.file ?? `@${id}`, inFile?.lines.get("taskExpr")));
-    const { obsMqttTopic, obsMqttConnRef, mqttQos, obsScheduleCron: cron } = this.tags;
-    if (obsMqttTopic !== undefined) {
-      this.cancels.push(
-        gateway.ext(mqttExt).subscribe(obsMqttConnRef, obsMqttTopic, mqttQos, (message) => this.receive(message)),
-      );
-    }
-    if (cron && !gateway.scratch) {
-      this.cancels.push(
-        atWallTimes(
-          gateway.clock,
-          (after) => cron.next(after, gateway.tz),
-          (due) => this.onTick(due),
-        ),
-      );
+    const [clash] = clashesIn((tag) => rec.has(tag));
+    if (clash) throw new Error(clash[1]);
+    const { obsMqttTopic = "", obsMqttConnRef, mqttQos } = this.tags;
+    this.observable = OBSERVABLES.find((name) => this.tags[name]) ?? (this.timed ? "obsSchedule" : undefined);
+    if (this.observable === "obsMqtt") {
+      this.cancels.push(gateway.ext(mqttExt).subscribe(obsMqttConnRef, obsMqttTopic, mqttQos, this.receive));
+    } else if (this.observable && this.observable !== "obsSchedule") {
+      this.cancels.push(observe(gateway, this.observable, this.tags, this.observed));
     }
   }
 
+  private get timed(): boolean {
+    const { obsScheduleCron, obsScheduleFreq, obsScheduleTimes } = this.tags;
+    return (obsScheduleCron ?? obsScheduleFreq ?? obsScheduleTimes) !== undefined;
+  }
+
+  get waiting(): number {
+    return this.mailbox.length + this.inbox.size;
+  }
+
+  /** Call it again at steady state, when its schedule begins. */
   start(): void {
+    const { gateway, lastTicks } = this.ext;
     this.started = true;
+    if (gateway.steady && !gateway.scratch && !this.scheduled && !this.stopped) {
+      this.scheduled = true;
+      this.cancels.push(schedule(gateway, this.tags, (due) => this.onTick(due), lastTicks.get(this.id)));
+    }
     this.work();
   }
 
@@ -77,103 +80,122 @@ export class Task {
   async retire(): Promise<void> {
     this.stopped = true;
     for (const cancel of this.cancels.splice(0)) cancel();
+    for (const { future } of this.mailbox.splice(0)) future?.cancel();
     // A task that commits to its own record gets here from inside its run.
     await Promise.resolve();
     await this.pause?.catch(() => {});
   }
 
   /** A message that is running stays in the inbox, and its samples are dropped: it will run again. */
-  abort(): void {
+  override abort(): void {
     void this.retire();
-    this.aborted = true;
-    this.running?.cancel("the task was stopped");
+    super.abort();
   }
 
-  private receive(message: InboxMessage): void {
+  send(msg: Val, future: Future): void {
+    const { maxMailbox } = this.ext.settings;
+    if (this.stopped) throw new Error(`the task ${this.dis} has stopped`);
+    if (this.mailbox.length >= maxMailbox)
+      throw new Error(`the mailbox of ${this.dis} is full, with ${maxMailbox} messages`);
+    this.mailbox.push({ msg, origin: { user: TASK_USER }, future });
+    this.workSoon();
+  }
+
+  private readonly receive = (message: InboxMessage): void => {
     this.inbox.push(message);
     this.work();
-  }
+  };
+
+  private readonly observed = (message: InboxMessage, replayed: boolean): void => {
+    if (this.stopped) return;
+    if (replayed || this.inbox.size < this.ext.settings.maxMailbox) this.inbox.push(message);
+    else {
+      this.dropped++;
+      this.ext.log.limited("warn", `${this.id} full`, "the mailbox is full, so observations are dropped", {
+        task: this.dis,
+      });
+    }
+    this.workSoon();
+  };
 
   private onTick(due: number): void {
-    if (!this.ext.gateway.steady) return;
-    if (this.tags.obsMqtt) this.released = this.inbox.size;
-    else this.tick = due;
+    if (this.tags.obsScheduleTimes) this.ext.noteTick(this.id, due);
+    if (this.observable !== "obsSchedule") this.released = this.inbox.size;
+    // Ticks do not pile up behind a slow run.
+    else if (this.mailbox.length === 0) {
+      const msg = Dict.of({ type: "obsSchedule", ts: new DateTime(due, this.ext.gateway.tz) });
+      this.mailbox.push({ msg, origin: { user: TASK_USER } });
+    }
     this.work();
+  }
+
+  /** Not inside the commit that caused it, and not ahead of the sockets: two tasks may feed each other for ever. */
+  private workSoon(): void {
+    if (this.busy) return;
+    this.busy = true;
+    this.resumeAfter(nextTurn());
   }
 
   private work(): void {
+    this.peak = Math.max(this.peak, this.waiting);
     if (this.busy || !this.started) return;
     this.busy = true;
     const began = performance.now();
     for (let wait = this.step(); wait !== "idle"; wait = this.step()) {
-      const pause =
-        wait ?? (performance.now() - began > SLICE_MS ? new Promise((resolve) => setImmediate(resolve)) : undefined);
+      const pause = wait ?? (this.waiting > 0 && performance.now() - began > SLICE_MS ? nextTurn() : undefined);
       if (!pause) continue;
-      this.pause = pause;
-      const resume = (): void => {
-        this.busy = false;
-        this.work();
-      };
-      pause.then(resume, (err) => {
-        this.ext.gateway.report(err);
-        this.cancels.push(this.ext.gateway.clock.after(1000, resume));
-      });
+      this.resumeAfter(pause);
       return;
     }
     this.busy = false;
   }
 
-  private step(): Promise<void> | undefined | "idle" {
-    const { inbox, tick, tags } = this;
-    const { tz } = this.ext.gateway;
-    if (this.stopped) return "idle";
-    if (tick !== undefined) {
-      this.tick = undefined;
-      return this.run(Dict.of({ type: "obsSchedule", ts: new DateTime(tick, tz) }), undefined);
-    }
-    if (inbox.size === 0 || (tags.obsScheduleCron && this.released === 0)) return "idle";
-    const message = inbox.peek();
-    if (!message) return inbox.load();
-    if (this.released > 0) this.released--;
-    const obs = new Map<string, Tag>()
-      .set("type", "obsMqtt")
-      .set("ts", new DateTime(message.ts, tz))
-      .set("topic", message.topic)
-      .set("payload", new Bytes(message.payload))
-      .set("userProps", message.userProps ? Dict.of(message.userProps) : Dict.EMPTY);
-    return this.run(new Dict(obs), message);
+  private resumeAfter(pause: Promise<void>): void {
+    const { gateway } = this.ext;
+    const resume = (): void => {
+      this.busy = false;
+      // A run that waits only on promises never lets the event loop turn by itself.
+      if (this.waiting > 0 && ++this.resumed % 64 === 0) this.workSoon();
+      else this.work();
+    };
+    this.pause = pause;
+    pause.then(resume, (err) => {
+      gateway.report(err);
+      if (!this.stopped) this.cancels.push(gateway.clock.after(1000, resume));
+    });
   }
 
-  private run(obs: Dict, message: InboxMessage | undefined): Promise<void> | undefined {
-    const { gateway, log, settings } = this.ext;
+  private step(): Promise<void> | undefined | "idle" {
+    if (this.stopped) return "idle";
+    const job = this.mailbox.shift();
+    if (job) return job.future?.state === "cancelled" ? undefined : this.run(job);
+    if (this.inbox.size === 0 || (this.released === 0 && this.observable !== "obsSchedule" && this.timed))
+      return "idle";
+    const message = this.inbox.peek();
+    return message ? this.runStored(message) : this.inbox.load();
+  }
+
+  private runStored(message: InboxMessage): Promise<void> | undefined {
+    const { guard, tz } = this.ext.gateway;
+    if (this.released > 0) this.released--;
     const held: (() => void)[] = [];
-    const origin = message
-      ? { user: TASK_USER, ts: message.ts, unlogged: message.retained, held }
-      : { user: TASK_USER };
-    const cx = new RunContext(gateway, origin, settings.timeout);
-    const finish = (error?: string): undefined => {
-      this.running = undefined;
-      if (this.aborted) return;
-      this.runs++;
-      this.lastError = error;
+    const done = (): void => {
       for (const effect of held) effect();
-      if (message) this.inbox.shift();
-      if (error === undefined) return;
-      this.errors++;
-      log.limited("error", this.id, error, { task: this.dis, topic: message?.topic });
+      this.inbox.shift();
     };
-    this.running = cx;
-    let result: Eventual<Val>;
-    try {
-      result = andThen(this.program(cx), (val: Val) => (val instanceof Fn ? val.call(cx, [obs]) : val));
-    } catch (err) {
-      return finish(summaryOf(err));
-    }
-    return result instanceof Promise
-      ? result.then(
-          () => finish(),
-          (err) => finish(summaryOf(err)),
-        )
-      : finish();
+    const origin = { user: TASK_USER, ts: message.ts, unlogged: message.retained, held };
+    const run = guard.handling(message, () => this.run({ msg: observationOf(message, tz), origin, done }) ?? null);
+    if (run === undefined) this.inbox.shift();
+    else if (run) guard.awaiting(message, run);
+    return run ?? undefined;
+  }
+
+  override get status(): string {
+    return this.stopped ? "killed" : this.running ? "running" : this.waiting > 0 ? "pending" : "idle";
+  }
+
+  override describe(): Dict {
+    const queue = { queueSize: this.waiting, queuePeak: Math.max(this.peak, this.waiting), dropped: this.dropped };
+    return super.describe().merge(Dict.of({ type: "rec", subscription: this.observable, ...queue }));
   }
 }
