@@ -40,6 +40,8 @@ export class Context {
   depth = 0;
   /** The innermost func record that is running. */
   func: Fn | null = null;
+  /** False for a short script whose result is needed at once. Only its timeout bounds it. */
+  yields = true;
   /** Set by `localeUse`. */
   locale = "en";
   fuel = CALLS_PER_CHECK;
@@ -74,7 +76,7 @@ export class Context {
     this.sliceStarted ||= now;
     if (now - this.started > this.timeoutMs) throw this.timedOut();
     this.fuel = CALLS_PER_CHECK;
-    if (now - this.sliceStarted < SLICE_MS) return undefined;
+    if (now - this.sliceStarted < SLICE_MS || !this.yields) return undefined;
     this.sliceStarted = 0;
     const { used, spare } = this.host.memory();
     this.memoryLimit ||= used + spare;

@@ -43,6 +43,7 @@ class Lexer extends Scanner {
     const word = this.match(/[a-z]\w*/y);
     if (word !== undefined) return token(KEYWORDS.has(word) ? "keyword" : "name");
     if (this.match(SYMBOL)) return token("symbol");
+    if (this.match(/[A-Z]\w*(?=\()/y)) return token("name");
     if (/[A-Z]/.test(this.peek())) this.fail("a name starts with a lower-case letter");
     this.unexpected("an expression");
   }

@@ -38,6 +38,9 @@ export class Namespace {
   }
 
   find(name: string): Fn | undefined {
+    // Omniview writes functions with a capital.
+    if (/^[A-Z]/.test(name))
+      return this.byName.get(name) ?? this.own.find((fn) => fn.name === name.charAt(0).toLowerCase() + name.slice(1));
     const [lib = "", plain] = name.split("::");
     const renamed = plain === undefined ? [] : (OLD_LIBS.get(lib) ?? []);
     return [name, ...renamed.map((each) => `${each}::${plain}`)].map((each) => this.byName.get(each)).find(Boolean);

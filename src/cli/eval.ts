@@ -2,12 +2,12 @@ import { createInterface } from "node:readline";
 import { type Command, Option } from "commander";
 import { FORMATS } from "../exts/axon/formats.ts";
 import { messageOf } from "../haystack/errors.ts";
-import type { Json, JsonObject } from "../haystack/json-reader.ts";
 import { readConfigFiles } from "../runtime/config-files.ts";
 import { ControlClient } from "../runtime/control.ts";
 import { Gateway } from "../runtime/gateway.ts";
 import { logToStderr } from "./daemon.ts";
 import { typesFor } from "./ext-types.ts";
+import { type Runtime, shell } from "./shell.ts";
 
 interface Flags {
   readonly config?: string;
@@ -16,17 +16,13 @@ interface Flags {
   readonly batch?: boolean;
 }
 
-/** The running daemon, or a scratch runtime in this process. */
-interface Runtime {
-  request(command: string, args: JsonObject): Promise<Json>;
-  close(): void | Promise<void>;
-}
-
 async function runtimeFor({ config: configDir, data }: Flags): Promise<Runtime> {
   if (data !== undefined) return ControlClient.connect(data);
   const gateway = new Gateway({ types: await typesFor(configDir), configDir, dataDir: null, env: process.env });
   logToStderr(gateway, "text");
-  await gateway.start(gateway.parse(configDir === undefined ? new Map() : await readConfigFiles(configDir)));
+  await gateway.start(
+    gateway.parse(configDir === undefined ? new Map() : await readConfigFiles(configDir), { lenient: true }),
+  );
   return { request: (command, args) => gateway.command(command, args), close: () => gateway.stop() };
 }
 
@@ -43,20 +39,6 @@ async function batch(runtime: Runtime): Promise<void> {
   }
 }
 
-async function shell(runtime: Runtime, format: string): Promise<void> {
-  const lines = createInterface({
-    input: process.stdin,
-    output: process.stdout,
-    prompt: process.stdin.isTTY ? "axon> " : "",
-  });
-  lines.prompt();
-  for await (const expr of lines) {
-    if (expr.trim() !== "")
-      await runtime.request("eval", { expr, format }).then(console.log, (err) => console.error(messageOf(err)));
-    lines.prompt();
-  }
-}
-
 async function evaluate(expr: string | undefined, flags: Flags): Promise<void> {
   const runtime = await runtimeFor(flags);
   try {
@@ -66,6 +48,8 @@ async function evaluate(expr: string | undefined, flags: Flags): Promise<void> {
   } finally {
     await runtime.close();
   }
+  // A custom extension may have left a timer behind.
+  process.stdout.write("", () => process.exit());
 }
 
 export function evalCommand(program: Command): void {

@@ -1,7 +1,8 @@
+import { customTypes } from "../exts/custom/load.ts";
 import { extTypes } from "../exts/index.ts";
 import type { ExtType } from "../runtime/ext.ts";
 
 /** The extensions of a gateway whose local configuration is in `configDir`. */
-export async function typesFor(_configDir: string | undefined): Promise<readonly ExtType[]> {
-  return extTypes;
+export async function typesFor(configDir: string | undefined): Promise<readonly ExtType[]> {
+  return configDir === undefined ? extTypes : [...extTypes, ...(await customTypes(configDir))];
 }

@@ -1,17 +1,12 @@
-import { existsSync } from "node:fs";
-import { mkdir, writeFile } from "node:fs/promises";
-import { join } from "node:path";
 import type { Command } from "commander";
 import settings from "../../examples/starter/hayloft.yaml";
 import site from "../../examples/starter/site.trio";
+import { writeNewFiles } from "./new-files.ts";
 
 export const STARTER = { "hayloft.yaml": settings, "site.trio": site };
 
 async function init(dir: string): Promise<void> {
-  const taken = Object.keys(STARTER).find((name) => existsSync(join(dir, name)));
-  if (taken) throw new Error(`${join(dir, taken)} already exists, so nothing was written.`);
-  await mkdir(dir, { recursive: true });
-  for (const [name, text] of Object.entries(STARTER)) await writeFile(join(dir, name), text, { flag: "wx" });
+  await writeNewFiles(dir, STARTER);
   console.log(
     `Wrote ${Object.keys(STARTER).join(" and ")} to ${dir}. Next:\n  hayloft run --config ${dir} --data data`,
   );

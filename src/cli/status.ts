@@ -3,7 +3,7 @@ import { alignColumns } from "../exts/axon/formats.ts";
 import { isJsonObject, type Json, type JsonObject } from "../haystack/json-reader.ts";
 import { printable } from "../haystack/text.ts";
 import { askDaemon } from "../runtime/control.ts";
-import { dataOption } from "./options.ts";
+import { runningDataOption } from "./options.ts";
 
 const objectOf = (json: Json | undefined): JsonObject => (isJsonObject(json) ? json : {});
 const listOf = (json: Json | undefined): JsonObject[] => (Array.isArray(json) ? json.map(objectOf) : []);
@@ -43,7 +43,7 @@ export function statusCommand(program: Command): void {
   program
     .command("status")
     .description("show the health of the running gateway")
-    .addOption(dataOption().makeOptionMandatory())
+    .addOption(runningDataOption())
     .option("--json", "print JSON")
     .action(status);
 }

@@ -8,8 +8,8 @@ export type ConfigFiles = ReadonlyMap<string, Buffer>;
 
 export const MAX_FILE_BYTES = 32 << 20;
 
-const WANTED =
-  /^hayloft\.ya?ml$|\.(?:trio|ovt|csv)$|^views\/.*\.json$|^(?:codecs|exts)\/.*\.[cm]?js$|^trusted-keys\/.*\.pub$/i;
+export const WANTED =
+  /^hayloft\.ya?ml$|\.(?:trio|ovt|csv)$|^views\/.*\.json$|^codecs\/.*\.[cm]?js$|^trusted-keys\/.*\.pub$/i;
 /** Hidden files, editors' lock files, and folders that tools leave behind. */
 const IGNORED = /^(?:\.|~\$|#|node_modules$|__MACOSX$|lost\+found$)/;
 
@@ -26,7 +26,7 @@ export async function readConfigFiles(dir: string): Promise<ConfigFiles> {
         if (seen.has(real)) return;
         seen.add(real);
         for (const name of (await readdir(full)).sort())
-          if (!IGNORED.test(name)) await visit(path ? `${path}/${name}` : name);
+          if (!IGNORED.test(name) && (path !== "" || name !== "exts")) await visit(path ? `${path}/${name}` : name);
       } else if (path === "") throw new Error("it is a file, not a folder");
       else if (WANTED.test(path) && info.isFile()) {
         if (info.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES >> 20} MiB`);

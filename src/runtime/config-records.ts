@@ -53,7 +53,7 @@ function hashOf(tags: Dict, names: readonly string[]): string {
 
 const contentId = (tags: Dict): string => hashOf(tags, tags.with("password", null).names().sort());
 
-function stableId(tags: Dict): string {
+export function stableId(tags: Dict): string {
   const identity = IDENTITIES.find(([name = ""]) => tags.has(name));
   return identity ? hashOf(tags, identity) : contentId(tags);
 }

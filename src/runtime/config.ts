@@ -45,22 +45,18 @@ export function parseConfig(files: ConfigFiles, context: ConfigContext): Config 
   const faults: Fault[] = [];
   const sections = sectionsOf(types);
   const inYaml = [...files].flatMap(([file, bytes]) =>
-    /^hayloft\.ya?ml$/i.test(file) ? settingsInYaml(file, decodeFile(bytes).text, faults) : [],
+    /^(?:local:)?hayloft\.ya?ml$/i.test(file) ? settingsInYaml(file, decodeFile(bytes).text, faults) : [],
   );
+  const checked = ({ section }: Setting): boolean =>
+    !types.some(({ name, anySettings }) => anySettings && name === section);
   const settings = resolveSettings(
     sections,
-    [...profile, ...inYaml, ...settingsInEnv(env, sections), ...flags],
+    [...profile, ...inYaml.filter(checked), ...settingsInEnv(env, sections), ...flags],
     faults,
   );
 
-  const written = recordsInTrio(files, faults);
-  const added = types.flatMap((type) => type.records?.(files, written, faults) ?? []);
-  const builtIn = (record: SourceRecord): boolean => record.line === 0;
-  const { records, secrets } = settleRecords(
-    [...added.filter(builtIn), ...written, ...added.filter((each) => !builtIn(each))],
-    env,
-    faults,
-  );
+  const all = types.reduce((so, type) => type.records?.(files, so, faults) ?? so, recordsInTrio(files, faults));
+  const { records, secrets } = settleRecords(all, env, faults);
 
   const view: ConfigView = { files, records, settings, builtins, faults };
   const kinds = types.flatMap((type) => type.kinds ?? []);

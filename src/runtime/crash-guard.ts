@@ -86,9 +86,13 @@ export class CrashGuard {
     });
   }
 
+  get active(): boolean {
+    return this.wary || this.guilty.size > 0;
+  }
+
   /** Runs `handle`, unless the message is guilty: then it is set aside, and this gives undefined. */
   handling<T>(message: Suspect, handle: () => T): T | undefined {
-    if (this.inHand || (!this.wary && this.guilty.size === 0)) return handle();
+    if (this.inHand || !this.active) return handle();
     const print = fingerprint(message);
     if (this.guilty.has(print)) return void this.keep(print, message);
     this.note(0, print);

@@ -54,10 +54,12 @@ export interface ExtType<E extends Ext = Ext> {
   readonly name: string;
   readonly doc: string;
   readonly settings: Schema;
+  /** Its section passes unchecked. */
+  readonly anySettings?: boolean;
   readonly kinds?: readonly RecordKind[];
   /** If it does not start, the gateway does not. Any other is faulted, and the gateway goes on. */
   readonly vital?: boolean;
-  /** Records that it adds to a configuration, from the files or from the records written there. */
+  /** The records so far, with what it adds to them. */
   records?(files: ConfigFiles, written: readonly SourceRecord[], faults: Fault[]): SourceRecord[];
   check?(config: ConfigView): void;
   /** Must only construct: `check` makes extensions without starting them. */
@@ -96,6 +98,8 @@ export abstract class Ext<S extends Schema = Schema> {
     for (const cancel of this.owned.splice(0)) cancel();
   }
 
+  /** Loads what a new configuration will need, before it takes effect. */
+  prepare?(files: ConfigFiles): Promise<void>;
   onStart?(): void | Promise<void>;
   onReady?(): void | Promise<void>;
   onSteadyState?(): void | Promise<void>;

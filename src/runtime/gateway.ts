@@ -191,6 +191,7 @@ export class Gateway implements Host {
 
   /** Switches to another configuration while running, touching only what differs. */
   async apply(config: Config): Promise<void> {
+    for (const ext of this.exts) await ext.prepare?.(config.files);
     const updates = [...config.settings].filter(
       ([section, given]) => !equals(given, this.config.settings.get(section) ?? null),
     );

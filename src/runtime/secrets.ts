@@ -10,7 +10,7 @@ export interface ConfiguredSecret {
   readonly fromEnv: boolean;
 }
 
-/** Passwords and keys, in a file that only the gateway's user reads. A connector's password is under its id. */
+/** Passwords and keys, in a file that only the gateway's user reads. A connector's password is under its id, and names with `:` are the gateway's own. */
 export class Secrets {
   /** Gives the name. */
   readonly changed: Signal<string>;
@@ -45,6 +45,13 @@ export class Secrets {
 
   names(): string[] {
     return [...new Set([...this.stored.keys(), ...this.fromEnv.keys()])].sort();
+  }
+
+  /** The names and values behind a prefix such as `user:`. */
+  under(prefix: string): [string, string][] {
+    return [...this.stored].flatMap(([name, value]): [string, string][] =>
+      name.startsWith(prefix) ? [[name.slice(prefix.length), value]] : [],
+    );
   }
 
   /** Null removes. It takes effect at once, and resolves when it is on disk. */

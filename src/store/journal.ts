@@ -9,8 +9,13 @@ export type HisVal = number | boolean | string | JsonObject;
 export interface ItemNotes {
   /** What the item does to history. Without one it is added, even beside a sample of the same time. */
   readonly op?: "replace" | "remove";
-  /** It is no sample but something else for upstream, such as a bridged message. History ignores it. */
-  readonly type?: string;
+  /** It is no sample but a bridged message: its id is the topic, and its value the payload in base64. */
+  readonly type?: "message";
+  readonly retain?: boolean;
+  /** The one cursor that takes it. With none of that name, it stays in the gateway. */
+  readonly only?: string;
+  /** The gateway's clock had not been set when it was taken. */
+  readonly clockUnset?: boolean;
   /** The cursors that pass over it. */
   readonly skip?: readonly string[];
 }

@@ -54,6 +54,9 @@ export class Store {
   /** Why writes are failing, while they are. */
   failure: string | null = null;
   commits = 0;
+  /** Bytes handed to LevelDB since the start. */
+  written = 0;
+  private shortage: { reason: string; readonly over: Promise<void>; end(): void } | undefined;
   private open = new Batch();
   private writing: Batch | null = null;
   private timer: NodeJS.Timeout | undefined;
@@ -90,6 +93,31 @@ export class Store {
     if (format && stream) return;
     const puts = Object.entries({ [FORMAT_KEY]: String(FORMAT), [STREAM_KEY]: this.stream });
     await this.write(new Map(puts.map(([key, value]) => [key, frame(value)])));
+  }
+
+  /** Why no new data is taken, although what frees space is still written. */
+  get full(): string | null {
+    return this.shortage?.reason ?? null;
+  }
+
+  set full(reason: string | null) {
+    if (reason === null) {
+      this.shortage?.end();
+      this.shortage = undefined;
+    } else if (this.shortage) this.shortage.reason = reason;
+    else {
+      let end = (): void => {};
+      const over = new Promise<void>((resolve) => {
+        end = resolve;
+      });
+      this.shortage = { reason, over, end };
+    }
+  }
+
+  /** Undefined if a source may bring data now. Otherwise it waits for this, and asks again. */
+  room(): Promise<void> | undefined {
+    if (this.failure !== null) return this.writing?.done.catch(() => new Promise<void>(() => {}));
+    return this.shortage?.over;
   }
 
   get congested(): boolean {
@@ -184,6 +212,7 @@ export class Store {
         this.lastStart = performance.now();
         await this.write(batch.writes);
         this.commits++;
+        for (const value of batch.writes.values()) this.written += value?.length ?? 0;
         this.failure = null;
         return undefined;
       } catch (err) {

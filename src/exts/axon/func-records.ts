@@ -60,7 +60,7 @@ export function namespaceOf(
     const refuse = (message: string, minor = false): number =>
       faults.push({ file: source.name, line: source.line, message, minor });
     try {
-      if (!/^[a-z]\w*$/.test(name) || KEYWORDS.has(name)) refuse(`"${name}" cannot be the name of a function`);
+      if (!/^[a-z]\w*$/i.test(name) || KEYWORDS.has(name)) refuse(`"${name}" cannot be the name of a function`);
       else if (own.has(name)) refuse(`the function ${name} is defined twice`);
       else if (taken && !taken.flags.overridable && !unchecked) {
         refuse(`${taken.lib}::${name} is not overridable. Give your function another name`, true);

@@ -15,7 +15,7 @@ import { Dict, Grid, isList, kindOf, REMOVE, Ref, type Val } from "../../haystac
 import { Diff } from "../../runtime/diff.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import { originOf } from "../../runtime/origin.ts";
-import { NEVER_IN_A_DIFF, TRANSIENT_ONLY } from "../../runtime/record-rules.ts";
+import { checkId, NEVER_IN_A_DIFF, TRANSIENT_ONLY } from "../../runtime/record-rules.ts";
 import { searchFor } from "./search.ts";
 
 const api = library("sys.api");
@@ -171,10 +171,9 @@ export function recordFuncs(gateway: Gateway): Builtin[] {
       "passwordSet(key, val, opts: null)",
       "Keeps a password in the secret store, under a connector's id. Null removes it.",
       async (_, key, val) => {
-        await gateway.secrets.set(
-          typeof key === "string" ? key : asId(key, "key"),
-          val === null ? null : asStr(val, "val"),
-        );
+        const id = typeof key === "string" ? key : asId(key, "key");
+        checkId(id);
+        await gateway.secrets.set(id, val === null ? null : asStr(val, "val"));
         return null;
       },
       { admin: true },

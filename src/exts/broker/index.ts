@@ -1,107 +1,149 @@
-import { createServer, type Server, type Socket } from "node:net";
-import type { Aedes, Client, PublishPacket } from "aedes";
-import { messageOf } from "../../haystack/errors.ts";
+import type { Duplex } from "node:stream";
+import type { Aedes, AuthenticateError, Client, PublishPacket } from "aedes";
 import type { JsonObject } from "../../haystack/json-reader.ts";
-import { Ext, type ExtType } from "../../runtime/ext.ts";
-import * as field from "../../runtime/fields.ts";
+import { CERTIFICATE } from "../../runtime/certificates.ts";
+import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
-import { isLoopback, listen } from "../../runtime/listen.ts";
+import { isLoopback } from "../../runtime/listen.ts";
 import { Message, type Publication, propertiesOf, userPropsOf } from "../mqtt/message.ts";
+import { ACCOUNT, accountsIn } from "../user/accounts.ts";
+import { Access } from "./access.ts";
 import { Intake } from "./intake.ts";
+import { Listeners, type Peer } from "./listeners.ts";
+import { Outflow } from "./outflow.ts";
+import { Persistence } from "./persistence.ts";
+import { Retained } from "./retained.ts";
+import { Sessions } from "./sessions.ts";
+import { brokerSettings } from "./settings.ts";
 
-const settings = {
-  host: field.text("The address to listen on.").or("127.0.0.1").needsRestart(),
-  port: field.whole("The MQTT port. 0 picks a free one.", 0, 65_535).or(1883).needsRestart(),
-  allowAnonymous: field.flag("Admit clients without a login on addresses other than loopback.").or(false),
-  maxPacketSize: field.size("The largest packet that a client may send.", "1KB", "256MiB").or("4MiB").needsRestart(),
-};
-
-/** The parts of aedes that its types leave out. */
-interface Internals {
-  clients: object;
-  brokers: object;
-  persistence: {
-    incomingDelPacket(client: Client, packet: PublishPacket): Promise<void>;
-    createRetainedStream(filter: string): AsyncIterable<PublishPacket>;
-  };
-}
+/** The parts of a client that the types of aedes leave out. */
+type FullClient = Client & { subscriptions: object; sessionExpiryInterval: number };
 
 /** The embedded broker. */
-export class BrokerExt extends Ext<typeof settings> {
+export class BrokerExt extends Ext<typeof brokerSettings> {
   /** Gets every publication before it is acknowledged. */
   onMessage: (message: Message) => void = () => {};
-  private readonly intake = new Intake(this.gateway, (message) => this.onMessage(message));
+  private readonly limits = () => this.settings;
+  private readonly access = new Access(this.gateway, this.limits);
+  private readonly outflow = new Outflow(() => this.settings.maxClientBuffer);
+  private readonly peers = new WeakMap<object, Peer>();
+  private readonly listeners = new Listeners(this.gateway, this.limits, (connection, peer) =>
+    this.accept(connection, peer),
+  );
+  private readonly connected = new Map<string, FullClient>();
+  private retained!: Retained;
+  private sessions!: Sessions;
+  private intake!: Intake;
   private aedes: Aedes | undefined;
-  private server: Server | undefined;
-  private address: string | undefined;
-  private readonly sockets = new Set<Socket>();
 
   constructor(gateway: Gateway) {
-    super(gateway, "broker", settings);
-  }
-
-  private get internals(): Internals {
-    return this.aedes as unknown as Internals;
+    super(gateway, "broker", brokerSettings);
   }
 
   override async onStart(): Promise<void> {
-    if (this.gateway.scratch) return;
-    const { Aedes } = await import("aedes");
-    const { intake } = this;
+    const { gateway } = this;
+    this.retained = await Retained.open(gateway.store, this.limits);
+    this.sessions = new Sessions(gateway.store, gateway.clock, this.log, this.limits);
+    this.intake = new Intake(gateway, this.access, this.retained, (message) => this.onMessage(message));
+    if (gateway.scratch) return;
+    await Promise.all([this.sessions.load(), this.intake.load()]);
+    await this.createBroker(new Persistence(this.retained, this.sessions, this.intake));
+    this.own(
+      gateway.secrets.changed.on((name) => {
+        if (name === CERTIFICATE + this.settings.certAlias) this.listeners.renew();
+        // They come back under the new password and rules, or not at all.
+        for (const client of this.connected.values())
+          if (name === ACCOUNT + this.access.logins.get(client)?.name) client.close();
+      }),
+    );
+  }
+
+  private async createBroker(persistence: Persistence): Promise<void> {
+    const [{ Aedes }, packets] = await Promise.all([import("aedes"), import("mqtt-packet")]);
+    const { access, sessions, connected } = this;
+    // The cache holds a buffer for each of 65,536 numbers.
+    Object.assign(packets.writeToStream, { cacheNumbers: false });
     const aedes = await Aedes.createBroker({
+      persistence,
+      concurrency: 0,
+      connectTimeout: 15_000,
+      queueLimit: 1000,
+      maxClientsIdLength: 65_535,
       maximumPacketSize: this.settings.maxPacketSize,
-      authorizePublish: intake.authorizePublish,
+      sessionExpiryIntervalLimit: Math.ceil(this.settings.sessionExpiry / 1000),
       // GHSA-52qw-whmv-87c5: names from clients are used as keys of plain objects.
       preConnect: (client, _, done) => {
         Object.assign(client, { subscriptions: Object.create(null), duplicates: Object.create(null) });
         done(null, true);
       },
-      authenticate: (_client, _user, _password, done) =>
-        done(null, isLoopback(this.settings.host) || this.settings.allowAnonymous),
+      authenticate: (client, name, password, done) => {
+        const others = connected.size - Number(connected.has(client.id));
+        access.admit(client, this.peers.get(client.conn) as Peer, name, password, others).then(
+          () => done(null, true),
+          (err: AuthenticateError) => done(err, false),
+        );
+      },
+      authorizePublish: this.intake.authorizePublish,
+      authorizeSubscribe: (client, subscription, done) => {
+        const { subscriptions } = client as FullClient;
+        const room =
+          subscription.topic in subscriptions || Object.keys(subscriptions).length < this.settings.maxSubscriptions;
+        done(null, room && access.maySubscribe(client, subscription.topic) ? subscription : null);
+      },
+      authorizeForward: (client, packet) => (access.mayReceive(client, packet.topic) ? packet : null),
     });
     this.aedes = Object.assign(aedes, { clients: Object.create(null), brokers: Object.create(null) });
-    const { persistence } = this.internals;
-    const release = persistence.incomingDelPacket.bind(persistence);
-    persistence.incomingDelPacket = (client, packet) => {
-      intake.release(client.id, packet.messageId ?? 0);
-      return release(client, packet);
-    };
-    aedes.on("clientDisconnect", (client) => client.clean && intake.forget(client.id));
-    aedes.on("clientError", (client, err) => this.log.limited("warn", err.message, err.message, { client: client.id }));
+    aedes.on("client", (client) => {
+      connected.set(client.id, client as FullClient);
+      sessions.arrived(client.id, (client as FullClient).sessionExpiryInterval);
+    });
+    aedes.on("clientDisconnect", (client) => {
+      if (connected.get(client.id) !== client) return;
+      connected.delete(client.id);
+      sessions.left(client.id, (client as FullClient).sessionExpiryInterval);
+      if (client.clean) persistence.forgetIncoming(client.id);
+    });
+    for (const event of ["clientError", "connectionError"]) {
+      (aedes as NodeJS.EventEmitter).on(event, (client: Client, err: Error) => {
+        const routine = /^connection closed$|ECONNRESET|EPIPE/.test(err.message);
+        this.log.limited(routine ? "debug" : "warn", err.message, err.message, { client: client.id ?? undefined });
+      });
+    }
     (aedes as NodeJS.EventEmitter).on("error", this.gateway.report);
   }
 
-  override async onReady(): Promise<void> {
-    const { aedes } = this;
-    if (!aedes) return;
-    this.server = createServer({ noDelay: true }, (socket) => {
-      this.sockets.add(socket.on("close", () => this.sockets.delete(socket)));
-      aedes.handle(socket);
-    });
-    this.address = await listen(this.server, this.settings.host, this.settings.port, "--mqtt-port or broker.port");
+  private accept(connection: Duplex, peer: Peer): void {
+    this.peers.set(connection, peer);
+    this.outflow.attach(connection);
+    this.aedes?.handle(connection);
   }
 
-  override async onUnready(): Promise<void> {
-    this.server?.close();
-    await this.closeClients();
+  override async onReady(): Promise<void> {
+    if (this.aedes) await this.listeners.open();
+  }
+
+  override onUnready(): Promise<void> {
+    return this.onStop();
   }
 
   override async onStop(): Promise<void> {
-    await this.closeClients();
-  }
-
-  private async closeClients(): Promise<void> {
+    this.listeners.stopListening();
     await new Promise<void>((resolve) => (this.aedes && !this.aedes.closed ? this.aedes.close(resolve) : resolve()));
-    for (const socket of this.sockets) socket.destroy();
+    this.listeners.closeSockets();
   }
 
-  /** To the broker's clients, and to the gateway's own subscribers. */
-  async publish(message: Publication): Promise<void> {
-    // A task that hears its own messages must not starve the sockets.
-    await new Promise((resolve) => setImmediate(resolve));
-    const { topic, qos, retain = false, userProps = null } = message;
-    const payload = Buffer.from(message.payload);
-    this.onMessage(new Message(topic, payload, qos, this.gateway.now(), false, userProps));
+  override houseKeepingFreq(): number {
+    return 60_000;
+  }
+
+  override onHouseKeeping(): void {
+    this.sessions.expire();
+  }
+
+  /** To the gateway's own subscribers at once, and then to the broker's clients. */
+  publish(publication: Publication, bridged = false): Promise<void> {
+    const { topic, qos, retain = false, userProps = null } = publication;
+    const payload = Buffer.from(publication.payload);
     const packet: PublishPacket = {
       cmd: "publish",
       topic,
@@ -109,38 +151,78 @@ export class BrokerExt extends Ext<typeof settings> {
       qos,
       retain,
       dup: false,
-      properties: propertiesOf(message),
+      properties: propertiesOf(publication),
     };
-    await new Promise<void>((resolve, reject) => {
+    if (retain) this.retained.keep(packet);
+    this.onMessage(
+      Object.assign(new Message(topic, payload, qos, this.gateway.now(), publication.replayed, userProps), {
+        retain,
+        bridged,
+      }),
+    );
+    return new Promise((resolve, reject) => {
       if (!this.aedes || this.aedes.closed) resolve();
       else this.aedes.publish(packet, (err) => (err ? reject(err) : resolve()));
     });
   }
 
-  /** Hands a new subscriber the retained messages under its filter. */
-  replayRetained(filter: string, handler: (message: Message) => void): void {
-    if (this.address === undefined) return;
-    const replay = async (): Promise<void> => {
-      for await (const { topic, payload, qos, properties } of this.internals.persistence.createRetainedStream(filter)) {
-        handler(new Message(topic, Buffer.from(payload), qos, this.gateway.now(), true, userPropsOf(properties)));
-      }
-    };
-    replay().catch((err) => this.log.limited("warn", "retained", messageOf(err)));
+  /** The retained messages under a filter, as a new subscriber gets them. */
+  retainedUnder(filter: string): Message[] {
+    return this.retained.under(filter).map(({ topic, payload, qos, properties }) => {
+      return new Message(topic, Buffer.from(payload), qos, this.gateway.now(), true, userPropsOf(properties));
+    });
   }
 
   override addresses(): string[] {
-    return this.address ? [`mqtt://${this.address}`] : [];
+    return this.listeners.addresses;
+  }
+
+  clients(): JsonObject[] {
+    return Array.from(this.connected.values(), (client) => {
+      const { peer, name, since } = this.access.logins.get(client) ?? {};
+      const version = { 3: "3.1", 4: "3.1.1", 5: "5" }[client.version];
+      return {
+        id: client.id,
+        user: name,
+        address: peer?.address,
+        transport: peer?.transport,
+        version,
+        since,
+        subscriptions: Object.keys(client.subscriptions).length,
+      };
+    });
   }
 
   override status(): JsonObject {
-    return { addresses: this.addresses(), clients: this.aedes?.connectedClients ?? 0, received: this.intake.received };
+    const { sessions, retained, intake } = this;
+    return {
+      addresses: this.addresses(),
+      clients: this.connected.size,
+      received: intake.received,
+      retained: retained.size,
+      sessions: sessions.size,
+      dropped: sessions.dropped,
+    };
+  }
+
+  override problems(): Problem[] {
+    const { host, allowAnonymous, clientCerts } = this.settings;
+    const open =
+      (allowAnonymous ?? isLoopback(host)) || clientCerts !== "off" || accountsIn(this.gateway.secrets).length > 0;
+    if (open) return [];
+    return [
+      {
+        message: "The broker needs a login, and there are no users",
+        advice: "Run hayloft user add NAME --role device.",
+      },
+    ];
   }
 }
 
 export const brokerExt: ExtType<BrokerExt> = {
   name: "broker",
   doc: "The embedded MQTT broker.",
-  settings,
+  settings: brokerSettings,
   vital: true,
   create: (gateway) => new BrokerExt(gateway),
 };

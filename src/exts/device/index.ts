@@ -1,12 +1,219 @@
-import { Ext, type ExtType } from "../../runtime/ext.ts";
+import { toDis } from "../../haystack/display.ts";
+import { messageOf } from "../../haystack/errors.ts";
+import { Filter } from "../../haystack/filter.ts";
+import type { JsonObject } from "../../haystack/json-reader.ts";
+import { Dict } from "../../haystack/values.ts";
+import type { Cancel } from "../../runtime/clock.ts";
+import type { ConfigFiles } from "../../runtime/config-files.ts";
+import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
+import * as field from "../../runtime/fields.ts";
+import type { Gateway } from "../../runtime/gateway.ts";
+import { mqttExt } from "../mqtt/index.ts";
+import type { Message } from "../mqtt/message.ts";
+import { Silence } from "../point/silence.ts";
+import { writeExt } from "../write/index.ts";
+import { type Choices, choicesFor } from "./choices.ts";
+import { Codecs } from "./codecs/index.ts";
+import { downlink } from "./downlinks.ts";
+import type { Format } from "./format.ts";
+import { FORMATS } from "./formats/index.ts";
+import { DeviceMemory } from "./memory.ts";
+import { Reception } from "./reception.ts";
+import { Registry } from "./registry.ts";
+import { deviceKinds, discoverTags } from "./tags.ts";
 
-const settings = {};
+const settings = {
+  maxDevices: field.whole("Discovery adds no device past this many.", 0, 100_000).or(1000),
+  maxPoints: field.whole("Discovery adds no point to a device that has this many.", 0, 1000).or(100),
+  codecTimeout: field.duration("How long a codec may take for one frame.", "1ms", "1s").or("50ms"),
+};
 
-export class DeviceExt extends Ext<typeof settings> {}
+const SOURCES = Filter.parse("discover and not disabled");
+
+/** Makes devices and points from the messages of network servers and bridges. */
+export class DeviceExt extends Ext<typeof settings> {
+  readonly codecs = new Codecs(this.gateway, () => this.settings.codecTimeout);
+  registry!: Registry;
+  memory!: DeviceMemory;
+  private readonly reception = new Reception(this);
+  private readonly silence = new Silence(this.gateway.clock, (id) => this.fellSilent(id));
+  private readonly subscriptions = new Map<string, Cancel[]>();
+  private readonly choices = new Map<string, Choices>();
+  /** The template that each device has had since the last change of the configuration. */
+  private readonly dressed = new Map<string, string | undefined>();
+  /** What is wrong, by its cause. */
+  private readonly troubles = new Map<string, Problem>();
+
+  constructor(gateway: Gateway) {
+    super(gateway, "device", settings);
+  }
+
+  override prepare(files: ConfigFiles): Promise<void> {
+    return this.codecs.prepare(files);
+  }
+
+  override async onStart(): Promise<void> {
+    const { gateway } = this;
+    const { records } = gateway;
+    await this.prepare(gateway.config.files);
+    this.memory = await DeviceMemory.open(gateway.store);
+    this.registry = new Registry(gateway);
+    this.own(await this.registry.open((id, device) => this.deviceChanged(id, device)));
+    this.own(records.follow(SOURCES, (id, rec) => this.bind(id, rec)));
+    this.own(
+      records.changed.on(
+        (changes) =>
+          changes.some(
+            ({ before, after }) =>
+              before?.has("deviceMatch") || (after ?? before)?.has("discover") || after?.has("deviceMatch"),
+          ) && this.choices.clear(),
+      ),
+    );
+    this.own(gateway.configured.on(() => this.reconsider()));
+    gateway.ext(writeExt).outputs.drivers.push((point, val) => downlink(this, point, val));
+    this.reconsider();
+  }
+
+  override onStop(): void {
+    this.silence.stop();
+  }
+
+  private deviceChanged(id: string, device: Dict | undefined): void {
+    this.choices.delete(id);
+    this.silence.watch(
+      id,
+      device && (this.choicesOf(device).staleAfter ?? FORMATS.get(device.str("deviceFormat") ?? "")?.staleAfterMs),
+    );
+    if (device) return;
+    this.memory.forget(id);
+    this.dressed.delete(id);
+  }
+
+  private reconsider(): void {
+    this.codecs.reset();
+    for (const each of [this.dressed, this.troubles]) each.clear();
+    for (const device of this.registry.all()) {
+      this.deviceChanged(device.refId("id") ?? "", device);
+      this.dress(device);
+    }
+  }
+
+  choicesOf(device: Dict): Choices {
+    const id = device.refId("id") ?? "";
+    const choices = this.choices.get(id) ?? choicesFor(this.gateway, device);
+    this.choices.set(id, choices);
+    return choices;
+  }
+
+  /** Gives a device what its template has for it. */
+  dress(device: Dict): void {
+    const [id, { template }] = [device.refId("id") ?? "", this.choicesOf(device)];
+    if (template === undefined || this.dressed.get(id) === template) return;
+    this.dressed.set(id, template);
+    try {
+      this.registry.applyTemplate(device, template);
+    } catch (err) {
+      this.trouble(
+        template,
+        `The template of ${toDis(device)} does not apply: ${messageOf(err)}`,
+        "Mend it, then reload.",
+      );
+    }
+  }
+
+  private bind(id: string, rec: Dict | undefined): void {
+    const old = this.subscriptions.get(id);
+    this.subscriptions.delete(id);
+    try {
+      if (!rec) return;
+      const tags = field.readFields(discoverTags, rec);
+      const format = FORMATS.get(tags.discover) as Format;
+      const topics = tags.discoverTopic ?? format.topics;
+      const keyOfRoute = (val: string): string | undefined =>
+        this.gateway.records
+          .find(new Filter({ op: "==", path: ["deviceRoute"], val }), { limit: 1 })[0]
+          ?.str("deviceKey");
+      const read = format.reader(topics, keyOfRoute);
+      let last: Message | undefined;
+      const receive = (message: Message): void => {
+        // Its filters may overlap. An empty payload only clears a retained message.
+        if (message === last || message.payload.length === 0) return;
+        last = message;
+        try {
+          const report = read(message);
+          if (report) this.reception.take({ rec, tags, format }, report, message);
+        } catch (err) {
+          this.trouble(
+            id,
+            `A message on ${message.topic.slice(0, 200)} is not ${tags.discover}: ${messageOf(err)}`,
+            "Check the format and its topics.",
+          );
+        }
+      };
+      this.subscriptions.set(
+        id,
+        topics.map((topic) => this.gateway.ext(mqttExt).subscribe(tags.mqttConnRef, topic, tags.mqttQos, receive)),
+      );
+    } catch (err) {
+      this.trouble(id, `The discovery @${id} does not run: ${messageOf(err)}`, "Mend its tags.");
+    } finally {
+      for (const cancel of old ?? []) cancel();
+    }
+  }
+
+  heard(id: string): void {
+    this.silence.heard(id);
+  }
+
+  /** Changes the status of a device's points that have `from`. They keep their values. */
+  mark(id: string, from: string, to: string): void {
+    for (const point of this.registry.pointsOf(id)) {
+      const status = point.get("curStatus");
+      const applies = status === from || (to === "down" && status === "stale");
+      if (applies && point.get("deviceField") !== "online")
+        this.gateway.records.setTransient(point.refId("id") ?? "", Dict.of({ curStatus: to }));
+    }
+  }
+
+  private fellSilent(id: string): void {
+    if (this.gateway.records.get(id)?.get("curStatus") !== "down")
+      this.gateway.records.setTransient(id, Dict.of({ curStatus: "stale" }));
+    this.mark(id, "ok", "stale");
+  }
+
+  capped(limit: "maxDevices" | "maxPoints", what: string): void {
+    const message = `Discovery is at device.${limit} (${this.settings[limit]}), and left out ${what.slice(0, 100)}`;
+    this.trouble(limit, message, "Raise the limit, or narrow discoverAllow.");
+  }
+
+  private trouble(cause: string, message: string, advice: string): void {
+    this.troubles.set(cause, { message, advice });
+    this.log.limited("warn", cause, message);
+  }
+
+  override onSettings(): void {
+    this.troubles.clear();
+  }
+
+  override status(): JsonObject {
+    return { devices: this.registry.size };
+  }
+
+  override problems(): Problem[] {
+    const faulted = this.registry.all().filter((device) => device.get("curStatus") === "fault");
+    const codecs = faulted.slice(0, 3).map((device) => ({
+      message: `The codec of ${toDis(device)} failed: ${device.str("curErr")}`,
+      advice: `Try it with: hayloft codec FILE --port ${this.memory.of(device.refId("id") ?? "").port} ${device.str("lastPayload")}`,
+    }));
+    return [...this.troubles.values(), ...codecs];
+  }
+}
 
 export const deviceExt: ExtType<DeviceExt> = {
   name: "device",
-  doc: "Discovers devices, and decodes their payloads.",
+  doc: "Makes devices and points from the messages of network servers and bridges.",
   settings,
-  create: (gateway) => new DeviceExt(gateway, "device", settings),
+  kinds: deviceKinds,
+  vital: true,
+  create: (gateway) => new DeviceExt(gateway),
 };

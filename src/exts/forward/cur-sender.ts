@@ -2,6 +2,8 @@ import { Quantity } from "../../haystack/values.ts";
 import { toHisVal } from "../his/his-values.ts";
 import { Batcher, type Channel } from "./channel.ts";
 
+const SINGLES_A_ROUND = 100;
+
 /** Sends the latest value of each changed point on `/cur`. While one round is under way, the next one gathers. */
 export class CurSender {
   private readonly changed = new Set<string>();
@@ -11,6 +13,7 @@ export class CurSender {
     private readonly channel: Channel,
     private readonly updatedAt: ReadonlyMap<string, number>,
     private readonly intervalMs: number,
+    private readonly perPoint: boolean,
   ) {}
 
   mark(id: string): void {
@@ -25,13 +28,15 @@ export class CurSender {
     await Promise.resolve();
     while (channel.live && changed.size > 0) {
       const batcher = new Batcher('{"items":[', channel.maxBytes);
+      const singles: Promise<void>[] = [];
       for (const id of changed) {
         const item = this.itemOf(id);
-        if (item !== undefined && !batcher.add(item)) break;
+        if (singles.length >= SINGLES_A_ROUND || (item !== undefined && !batcher.add(item))) break;
+        if (item !== undefined && this.perPoint) singles.push(channel.send(`cur/${id}`, item, true));
         changed.delete(id);
       }
       const pause = changed.size === 0 && new Promise((resolve) => setTimeout(resolve, this.intervalMs).unref());
-      await Promise.all([batcher.count > 0 && channel.send("cur", batcher.take()), pause]);
+      await Promise.all([batcher.count > 0 && channel.send("cur", batcher.take()), pause, ...singles]);
     }
     this.busy = false;
   }
@@ -40,14 +45,19 @@ export class CurSender {
     const { gateway } = this.channel;
     const rec = gateway.records.get(id);
     if (!rec || !(rec.has("curVal") || rec.has("curStatus"))) return undefined;
-    const val = rec.get("curVal");
+    const whole = rec.get("curVal");
+    const tooLarge =
+      (typeof whole === "string" && Buffer.byteLength(JSON.stringify(whole)) + 300 > this.channel.maxPacket) ||
+      undefined;
+    const val = tooLarge ? null : whole;
     return JSON.stringify({
       id,
       ts: new Date(this.updatedAt.get(id) ?? gateway.now()).toISOString(),
       curVal: val === null ? null : toHisVal(val),
       unit: val instanceof Quantity ? val.unit.symbol : rec.str("unit"),
       curStatus: rec.str("curStatus") ?? "ok",
-      curErr: rec.str("curErr"),
+      curErr: rec.str("curErr")?.slice(0, 200),
+      tooLarge,
     });
   }
 }

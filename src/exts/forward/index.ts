@@ -11,7 +11,8 @@ import * as field from "../../runtime/fields.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import type { TransientChange } from "../../runtime/records.ts";
 import { mqttExt } from "../mqtt/index.ts";
-import type { Message } from "../mqtt/message.ts";
+import type { Message, Publication } from "../mqtt/message.ts";
+import { Gaps } from "./gaps.ts";
 import { Places } from "./places.ts";
 import { upstreamKind, upstreamTags } from "./tags.ts";
 import { Upstream } from "./upstream.ts";
@@ -31,6 +32,9 @@ export class ForwardExt extends Ext<typeof settings> {
   readonly upstreams = new Map<string, Upstream>();
   /** Each adds keys to `/status`. */
   readonly statusSources = new Set<() => JsonObject>();
+  /** A message is about to be sent. */
+  readonly relaying = new Signal<{ connId: string; message: Publication }>(this.gateway.report);
+  gaps!: Gaps;
   private readonly reconciled = new Signal<void>(this.gateway.report);
   private places!: Places;
   private filtered: Upstream[] = [];
@@ -74,6 +78,23 @@ export class ForwardExt extends Ext<typeof settings> {
     };
   }
 
+  sendStatus(): void {
+    this.each((upstream) => upstream.sendStatus());
+  }
+
+  /** Gives up what any upstream, present or departed, lacks through `seq`. Gives the most that one lost. */
+  dropThrough(seq: number): number {
+    const { journal } = this.gateway;
+    const lost = this.places.all().map((cursor) => {
+      const place = journal.cursors.get(cursor) ?? seq;
+      if (place < seq) this.gaps.add(cursor, place + 1, seq);
+      journal.setCursor(cursor, seq);
+      return seq - place;
+    });
+    this.sendStatus();
+    return Math.max(0, ...lost);
+  }
+
   statusExtras(): JsonObject {
     return Object.assign({}, ...Array.from(this.statusSources, (source) => source()));
   }
@@ -81,6 +102,7 @@ export class ForwardExt extends Ext<typeof settings> {
   override async onStart(): Promise<void> {
     const { store, journal, records } = this.gateway;
     this.places = await Places.open(store, journal);
+    this.gaps = await Gaps.open(store);
     this.reconcile();
     const grew = (): void => this.each((upstream) => upstream.journalGrew());
     journal.onDurable.add(grew);
@@ -133,11 +155,11 @@ export class ForwardExt extends Ext<typeof settings> {
       const tags = field.readFields(upstreamTags, rec, ({ message }) =>
         this.log.error(message, { upstream: `@${id}` }),
       );
-      const { forwardPrefix: prefix = `hayloft/${gateway.id}`, forwardFilter: filter } = tags;
+      const { forwardPrefix: prefix = `hayloft/${gateway.id}` } = tags;
       const old = upstreams.get(id);
-      if (old?.prefix === prefix && equals(old.filter ?? null, filter ?? null)) continue;
+      if (old?.prefix === prefix && JSON.stringify(old.tags) === JSON.stringify(tags)) continue;
       old?.disconnect();
-      const upstream = new Upstream(id, cursors.get(id) ?? "", prefix, filter, this);
+      const upstream = new Upstream(id, cursors.get(id) ?? "", prefix, tags, this);
       upstreams.set(id, upstream);
       mqtt.setWill(id, { topic: `${prefix}/status`, payload: OFFLINE, qos: 1, retain: true });
       // Under another prefix the will has changed, and the connector reconnects.
@@ -161,7 +183,8 @@ export class ForwardExt extends Ext<typeof settings> {
 
   override status(): JsonObject {
     return {
-      upstreams: Array.from(this.upstreams.values(), ({ id, prefix, online, backlog, sent }) => ({
+      upstreams: Array.from(this.upstreams.values(), ({ id, prefix, online, backlog, sent, cursor }) => ({
+        ...this.gaps.of(cursor),
         id,
         prefix,
         online,

@@ -19,6 +19,10 @@ export class Places {
     return new Places(store, journal, table, await table.all());
   }
 
+  all(): string[] {
+    return [...this.cursors.values()];
+  }
+
   backlogOf(id: string): number {
     return this.journal.end - (this.journal.cursors.get(this.cursors.get(id) ?? "") ?? this.journal.end);
   }

@@ -10,7 +10,11 @@ export const upstreamTags = {
     .text("What its topics start with. Default: `hayloft/{gateway id}`.")
     .map((prefix) => checkedTopic(prefix.replace(/\/$/, "")), "a topic")
     .optional(),
+  forwardGzip: field.marker("Pack the bodies on `/his` and `/cur` with gzip."),
+  forwardPerPoint: field.marker("Also publish each current value by itself, retained, on `/cur/{id}`."),
 };
+
+export type UpstreamTags = field.Values<typeof upstreamTags>;
 
 export const upstreamKind: RecordKind = {
   name: "Upstream connector",

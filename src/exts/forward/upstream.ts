@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import { messageOf } from "../../haystack/errors.ts";
 import { Filter } from "../../haystack/filter.ts";
 import type { JsonObject } from "../../haystack/json-reader.ts";
@@ -12,9 +13,12 @@ import { CurSender } from "./cur-sender.ts";
 import { HisSender } from "./his-sender.ts";
 import type { ForwardExt } from "./index.ts";
 import { MetaSender } from "./meta-sender.ts";
+import type { UpstreamTags } from "./tags.ts";
 
 const POINTS = Filter.parse("point");
 const RETRY_MS = 5000;
+/** The header, and the longest topic below the prefix. */
+const PACKET_OVERHEAD = 100;
 
 interface Senders {
   readonly channel: Channel & { live: boolean };
@@ -36,9 +40,13 @@ export class Upstream {
     readonly id: string,
     readonly cursor: string,
     readonly prefix: string,
-    readonly filter: Filter | undefined,
+    readonly tags: UpstreamTags,
     private readonly ext: ForwardExt,
   ) {}
+
+  get filter(): Filter | undefined {
+    return this.tags.forwardFilter;
+  }
 
   get online(): boolean {
     return this.senders !== undefined;
@@ -61,22 +69,41 @@ export class Upstream {
     this.disconnect();
     const { gateway, settings } = this.ext;
     const mqtt = gateway.ext(mqttExt);
+    const limit = mqtt.connector(this.id)?.connection?.limits.maximumPacketSize ?? Number.POSITIVE_INFINITY;
+    const maxPacket = limit - Buffer.byteLength(this.prefix) - PACKET_OVERHEAD;
     const channel: Senders["channel"] = {
       gateway,
-      maxBytes: settings.maxBatchSize,
+      maxBytes: Math.min(settings.maxBatchSize, maxPacket),
+      maxPacket,
       live: true,
-      send: (subtopic, payload, retain) =>
-        channel.live
-          ? mqtt.publish(this.id, { topic: `${this.prefix}/${subtopic}`, payload, qos: 1, retain })
-          : Promise.reject(new Error("the connection is closed")),
+      relay: (message) => {
+        if (!channel.live) return Promise.reject(new Error("the connection is closed"));
+        this.ext.relaying.emit({ connId: this.id, message });
+        return mqtt.publish(this.id, message);
+      },
+      send: (subtopic, body, retain) => {
+        const payload =
+          this.tags.forwardGzip && (subtopic === "his" || subtopic === "cur") ? gzipSync(body, { level: 4 }) : body;
+        return channel.relay({ topic: `${this.prefix}/${subtopic}`, payload, qos: 1, retain });
+      },
       fail: (err) => channel.live && this.failed(err),
     };
-    const onSent = (samples: number): void => {
-      this.sent += samples;
-      if (samples > 0) this.error = undefined;
-    };
-    const cur = new CurSender(channel, gateway.ext(pointExt).updatedAt, settings.curInterval);
-    const his = new HisSender(channel, this.cursor, onSent);
+    const cur = new CurSender(
+      channel,
+      gateway.ext(pointExt).updatedAt,
+      settings.curInterval,
+      this.tags.forwardPerPoint,
+    );
+    const his = new HisSender(channel, this.cursor, {
+      sent: (items) => {
+        this.sent += items;
+        if (items > 0) this.error = undefined;
+      },
+      lost: (seq) => {
+        this.ext.gaps.add(this.cursor, seq, seq);
+        this.ext.log.limited("error", "large", "a bridged message is larger than the broker allows, and was dropped");
+      },
+    });
     const meta = new MetaSender(
       channel,
       new Table(gateway.store, `meta.${this.cursor}`),
@@ -85,12 +112,19 @@ export class Upstream {
       sessionPresent,
     );
     this.senders = { channel, cur, his, meta };
-    const report = (): void => void channel.send("status", JSON.stringify(this.report()), true).catch(channel.fail);
-    this.cancelTimer = every(gateway.clock, settings.statusInterval, report);
-    report();
+    this.cancelTimer = every(gateway.clock, settings.statusInterval, () => this.sendStatus());
+    this.sendStatus();
     for (const id of this.points()) cur.mark(id);
     meta.wake();
     his.wake();
+  }
+
+  sendStatus(): void {
+    const channel = this.senders?.channel;
+    if (!channel) return;
+    const report = this.report();
+    const [whole, short] = [JSON.stringify(report), JSON.stringify({ ...report, problems: undefined })];
+    channel.send("status", Buffer.byteLength(whole) <= channel.maxPacket ? whole : short, true).catch(channel.fail);
   }
 
   disconnect(): void {
@@ -131,8 +165,8 @@ export class Upstream {
       uptimeSeconds,
       stream: gateway.store.stream,
       backlog: this.backlog,
-      drops: 0,
-      problems,
+      ...this.ext.gaps.of(this.cursor),
+      problems: Array.isArray(problems) ? problems.slice(0, 20) : [],
       ...this.ext.statusExtras(),
     };
   }

@@ -1,11 +1,12 @@
-import { connect } from "node:net";
-import type { IPublishPacket, MqttClient } from "mqtt";
+import type { IConnackPacket, IPublishPacket, MqttClient, Packet } from "mqtt";
 import { AckGate } from "./ack-gate.ts";
 import { type Publication, propertiesOf, type Qos } from "./message.ts";
 import type { ConnTags } from "./tags.ts";
+import { dial, type TlsChoices } from "./transport.ts";
 
 export interface ConnectionOptions {
   readonly tags: ConnTags;
+  readonly tls: TlsChoices;
   readonly clientId: string;
   readonly password: string | undefined;
   readonly will: Publication | undefined;
@@ -13,30 +14,51 @@ export interface ConnectionOptions {
   readonly window: number;
   onOpen(sessionPresent: boolean): void;
   onPublish(packet: IPublishPacket, gate: AckGate): void;
-  onRelease(messageId: number): void;
+  onPacket(direction: "sent" | "received", packet: Packet): void;
   onClose(cause: Error): void;
 }
 
+/** A message that this broker will never take. */
+export class TooLarge extends Error {}
+
 const MAX_WAITING = 1000;
+const DIAL_TIMEOUT_MS = 15_000;
+/** The slowest link that is waited for. */
+const BYTES_A_MS = 2;
 
 /** One attempt to reach a broker, from the socket to its end. It never reconnects and keeps nothing for later. */
 export class Connection {
   open = false;
+  /** What the broker says that it takes. */
+  limits: NonNullable<IConnackPacket["properties"]> = {};
   private readonly client: MqttClient;
   private readonly gate: AckGate;
-  private window: number;
-  private readonly inFlight = new Set<(err: Error) => void>();
+  /** The size of each that awaits its answer, oldest first. */
+  private readonly inFlight = new Map<(err: Error) => void, number>();
   private readonly waiting: { send(): void; reject(err: Error): void }[] = [];
+  private deadline: NodeJS.Timeout | undefined;
   private ended = false;
 
-  constructor(
+  /** Loads what it needs, and gives the function that connects. The client is loaded late, for its memory. */
+  static async prepare(options: ConnectionOptions): Promise<() => Connection> {
+    const { uri, mqttVersion } = options.tags;
+    const [{ MqttClient }, connect] = await Promise.all([
+      import("mqtt"),
+      dial(uri, options.tls, mqttVersion === 3 ? "mqttv3.1" : "mqtt"),
+    ]);
+    return () => new Connection(MqttClient, connect(), options);
+  }
+
+  private constructor(
     Client: typeof MqttClient,
+    { stream, through }: ReturnType<Awaited<ReturnType<typeof dial>>>,
     private readonly options: ConnectionOptions,
   ) {
     const { tags, clientId, password, will } = options;
-    this.window = options.window;
-    this.gate = new AckGate(connect({ ...tags.uri, noDelay: true }));
+    this.gate = new AckGate(stream);
     this.gate.on("error", (err) => this.destroy(err));
+    this.expect(DIAL_TIMEOUT_MS, "the broker cannot be reached");
+    void through.then(() => this.open || this.expect(tags.mqttReadTimeout, "the broker does not answer"));
     this.client = new Client(() => this.gate, {
       clientId,
       protocolVersion: tags.mqttVersion,
@@ -45,8 +67,10 @@ export class Connection {
       username: tags.username,
       password: tags.username === undefined ? undefined : password,
       will: will && { topic: will.topic, payload: Buffer.from(will.payload), qos: will.qos, retain: will.retain },
-      keepalive: 60,
-      connectTimeout: 10_000,
+      properties:
+        tags.mqttSessionExpiryInterval > 0 ? { sessionExpiryInterval: tags.mqttSessionExpiryInterval } : undefined,
+      keepalive: Math.ceil((tags.connPingFreq ?? tags.mqttKeepAlive) / 1000),
+      connectTimeout: 2 ** 31 - 1,
       reconnectPeriod: 0,
       resubscribe: false,
       queueQoSZero: false,
@@ -55,45 +79,102 @@ export class Connection {
     });
     this.client.on("error", (err) => this.destroy(err));
     this.client.on("close", () => this.destroy(new Error("the broker closed the connection")));
+    this.client.on("disconnect", ({ reasonCode = 0, properties }) => {
+      const reason =
+        properties?.reasonString ??
+        (reasonCode === 0x8e ? "another client has the same id" : `code 0x${reasonCode.toString(16)}`);
+      this.destroy(new Error(`the broker ended the connection: ${reason}`));
+    });
     this.client.on("connect", (connack) => {
-      this.open = true;
-      this.window = Math.min(this.window, connack.properties?.receiveMaximum ?? this.window);
+      clearTimeout(this.deadline);
+      [this.open, this.limits] = [true, connack.properties ?? {}];
       options.onOpen(connack.sessionPresent);
     });
     // The `message` event comes too late: for QoS 2 it follows the PUBREC.
     this.client.on("packetreceive", (packet) => {
+      options.onPacket("received", packet);
       if (packet.cmd === "publish") options.onPublish(packet, this.gate);
-      else if (packet.cmd === "pubrel") options.onRelease(packet.messageId ?? 0);
     });
+    this.client.on("packetsend", (packet) => options.onPacket("sent", packet));
   }
 
-  /** Resolves when the broker has acknowledged it, or for QoS 0 when it is sent. */
-  publish(message: Publication): Promise<void> {
+  private expect(ms: number, complaint: string): void {
+    clearTimeout(this.deadline);
+    if (this.ended) return;
+    // After a stall of this process the answer may be there, unread.
+    const deadline = setTimeout(
+      () =>
+        setImmediate(
+          () =>
+            this.deadline === deadline && (!this.open || this.inFlight.size > 0) && this.destroy(new Error(complaint)),
+        ),
+      ms,
+    );
+    this.deadline = deadline;
+  }
+
+  /** A link that swallows data shows sooner by its missing answers than by its pings. */
+  private watchOldest(): void {
+    const { mqttReadTimeout, mqttRetryInterval = mqttReadTimeout, mqttMaxRetry } = this.options.tags;
+    const [bytes] = this.inFlight.values();
+    if (bytes === undefined) clearTimeout(this.deadline);
+    else this.expect(mqttRetryInterval * (mqttMaxRetry + 1) + bytes / BYTES_A_MS, "the broker does not acknowledge");
+  }
+
+  /** Runs a request within the window. */
+  private request<T>(
+    bytes: number,
+    start: (done: (err: Error | null | undefined, result: T) => void) => void,
+  ): Promise<T> {
     return new Promise((resolve, reject) => {
       const send = (): void => {
-        const { topic, payload, qos, retain } = message;
-        const properties = this.options.tags.mqttVersion === 5 ? propertiesOf(message) : undefined;
-        this.inFlight.add(reject);
-        this.client.publish(topic, payload, { qos, retain, properties }, (err) => {
+        if (this.inFlight.set(reject, bytes).size === 1) this.watchOldest();
+        start((err, result) => {
           if (!this.inFlight.delete(reject)) return;
           if (err) reject(err);
-          else resolve();
+          else resolve(result);
+          this.watchOldest();
           this.waiting.shift()?.send();
         });
       };
       if (!this.open) reject(new Error("the connection is closed"));
-      else if (this.inFlight.size < this.window) send();
+      else if (this.inFlight.size < Math.min(this.options.window, this.limits.receiveMaximum ?? Infinity)) send();
       else if (this.waiting.length < MAX_WAITING) this.waiting.push({ send, reject });
       else reject(new Error(`${MAX_WAITING} messages are already waiting to be sent`));
     });
   }
 
-  async subscribe(filter: string, qos: Qos): Promise<void> {
-    await this.client.subscribeAsync(filter, { qos });
+  /** Resolves when the broker has acknowledged it, or for QoS 0 when it is sent. */
+  publish(message: Publication): Promise<void> {
+    const { topic, payload, qos } = message;
+    const { maximumPacketSize = Infinity, maximumQoS = 2, retainAvailable = true } = this.limits;
+    const properties = this.options.tags.mqttVersion === 5 ? propertiesOf(message) : undefined;
+    const bytes = Buffer.byteLength(payload) + Buffer.byteLength(topic + JSON.stringify(properties ?? "")) + 12;
+    if (bytes > maximumPacketSize)
+      return Promise.reject(new TooLarge(`the broker takes packets of at most ${maximumPacketSize} bytes`));
+    if (qos > maximumQoS) return Promise.reject(new Error(`the broker takes no QoS above ${maximumQoS}`));
+    return this.request<void>(bytes, (done) =>
+      this.client.publish(topic, payload, { qos, retain: message.retain && retainAvailable, properties }, (err) =>
+        done(err),
+      ),
+    );
   }
 
-  async unsubscribe(filter: string): Promise<void> {
-    await this.client.unsubscribeAsync(filter);
+  /** Gives the filters that the broker refused. */
+  subscribe(filters: string[], qos: Qos): Promise<string[]> {
+    return this.request<string[]>(0, (done) =>
+      this.client.subscribe(filters, { qos }, (err, _, suback) => {
+        const granted = suback?.granted ?? (err as { packet?: { granted: unknown[] } } | null)?.packet?.granted;
+        done(
+          granted ? null : err,
+          filters.filter((_filter, i) => Number(granted?.[i]) >= 0x80),
+        );
+      }),
+    );
+  }
+
+  unsubscribe(filters: string[]): Promise<void> {
+    return this.request<void>(0, (done) => this.client.unsubscribe(filters, (err) => done(err)));
   }
 
   /** A clean goodbye makes the broker drop the will, so it is published here first. */
@@ -110,7 +191,8 @@ export class Connection {
   destroy(cause: Error): void {
     if (this.ended) return;
     [this.ended, this.open] = [true, false];
-    const rejects = [...this.inFlight, ...this.waiting.splice(0).map(({ reject }) => reject)];
+    clearTimeout(this.deadline);
+    const rejects = [...this.inFlight.keys(), ...this.waiting.splice(0).map(({ reject }) => reject)];
     this.inFlight.clear();
     this.client.end(true);
     this.gate.destroy();

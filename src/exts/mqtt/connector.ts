@@ -1,138 +1,139 @@
-import { randomBytes } from "node:crypto";
-import type { IPublishPacket } from "mqtt";
-import { codeOf, messageOf } from "../../haystack/errors.ts";
+import { messageOf } from "../../haystack/errors.ts";
 import { Dict, REMOVE } from "../../haystack/values.ts";
-import type { Cancel } from "../../runtime/clock.ts";
-import { Diff } from "../../runtime/diff.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import type { Logger } from "../../runtime/log.ts";
-import type { AckGate } from "./ack-gate.ts";
-import { Backoff } from "./backoff.ts";
-import { Connection } from "./connection.ts";
-import type { Interests, LinkEvent } from "./link.ts";
-import { Message, type Publication, userPropsOf } from "./message.ts";
+import type { Connection } from "./connection.ts";
+import type { Handler, Interests, LinkEvent } from "./link.ts";
+import { Member } from "./member.ts";
 import type { ConnTags } from "./tags.ts";
+import type { Trace } from "./trace.ts";
 
 export interface ConnectorContext {
   readonly gateway: Gateway;
   readonly log: Logger;
   readonly interests: Interests;
+  readonly trace: Trace;
   readonly window: number;
   readonly maxRetryMs: number;
+  readonly deliver: Handler;
+  /** Whether the outbox drains through it. */
+  drains(): boolean;
   announce(event: LinkEvent): void;
 }
 
-const CLOSE_TIMEOUT_MS = 2000;
-
-/** Keeps one connector record connected, for as long as its tags stay the same. */
+/** A connector record and its backups under one id. The best that can be reached serves, and better ones keep trying. */
 export class Connector {
-  private connection: Connection | undefined;
-  private readonly backoff: Backoff;
-  private cancelRetry: Cancel = () => {};
-  private openedAt: number | undefined;
+  readonly members: readonly Member[];
+  private active: Member | undefined;
+  private lastActive: Member | undefined;
+  private turn: Promise<void> = Promise.resolve();
+  private waiters: (() => void)[] = [];
   private stopped = false;
-  /** QoS 2 messages that are stored but not released. The broker sends them again after a reconnect. */
-  private readonly unreleased = new Set<number>();
 
   constructor(
     readonly id: string,
-    private readonly tags: ConnTags,
+    records: ReadonlyMap<string, ConnTags>,
     private readonly cx: ConnectorContext,
   ) {
-    this.backoff = new Backoff(tags.connOpenRetryFreq, cx.maxRetryMs);
+    const rank = ({ tags }: Member): number => tags.mqttPriority ?? (tags.mqttBackupFor ? 2 : 1);
+    this.members = Array.from(records, ([own, tags]) => new Member(own, tags, cx, () => this.review())).sort(
+      (a, b) => rank(a) - rank(b),
+    );
+    this.lastActive = this.members.length === 1 ? this.members[0] : undefined;
   }
 
-  get open(): boolean {
-    return !this.stopped && this.connection?.open === true;
+  /** The connection in use, if it is open. */
+  get connection(): Connection | undefined {
+    return this.active?.state === "open" && !this.stopped ? this.active.connection : undefined;
   }
 
-  publish(message: Publication): Promise<void> {
-    return this.connection?.publish(message) ?? Promise.reject(new Error("the connection is closed"));
+  get serving(): Member | undefined {
+    return this.connection && this.active;
   }
 
-  async start(): Promise<void> {
-    const { gateway, interests, window } = this.cx;
-    const { id, tags } = this;
-    const clientId = tags.mqttClientId ?? gateway.records.get(id)?.str("mqttClientId") ?? (await this.newClientId());
-    // Loaded late: a gateway without connectors is spared its memory.
-    const { MqttClient } = await import("mqtt");
-    if (this.stopped) return;
-    interests.onChange = (filter) => this.sync(filter);
-    this.show({ connState: "opening" });
-    this.connection = new Connection(MqttClient, {
-      tags,
-      clientId,
-      password: gateway.secrets.get(id),
-      will: interests.will,
-      window,
-      onOpen: (sessionPresent) => this.opened(sessionPresent),
-      onPublish: (packet, gate) => this.received(packet, gate),
-      onRelease: (messageId) => this.unreleased.delete(messageId),
-      onClose: (cause) => this.closed(cause),
+  start(): void {
+    this.cx.interests.onChange = (filter, added) => this.subscribe(added ? filter : undefined);
+    this.review();
+  }
+
+  /** Resolves when it is open, or when every attempt that is under way has failed. */
+  async settled(): Promise<void> {
+    await this.turn;
+    while (!this.stopped && !this.connection && this.members.some(({ state }) => state !== "closed")) {
+      await new Promise<void>((resolve) => this.waiters.push(resolve));
+    }
+  }
+
+  private subscribe(joined?: string): void {
+    const { active, connection } = this;
+    active?.subscriptions?.sync(joined).catch((err) => {
+      if (connection?.open) connection.destroy(new Error(`cannot subscribe: ${messageOf(err)}`));
     });
   }
 
-  /** It is on disk before the broker sees it: a session under a forgotten id would hold messages for nobody. */
-  private async newClientId(): Promise<string> {
-    const { records, store } = this.cx.gateway;
-    const mqttClientId = `hayloft${randomBytes(8).toString("hex")}`;
-    records.commit([Diff.forced(this.id, Dict.of({ mqttClientId }))]);
-    await store.commit();
-    return mqttClientId;
+  private review(): void {
+    if (this.active && this.active.state !== "open") this.retire();
+    this.turn = this.turn.then(() => this.choose()).catch(this.cx.gateway.report);
   }
 
-  private opened(sessionPresent: boolean): void {
-    const { gateway, log, interests } = this.cx;
-    this.openedAt = gateway.clock.monotonic();
-    if (!sessionPresent) this.unreleased.clear();
-    log.info("connected", { host: this.tags.uri.host, port: this.tags.uri.port });
-    this.show({ connState: "open", connStatus: "ok", connErr: REMOVE });
-    for (const filter of interests.filters()) this.sync(filter);
+  private retire(): void {
+    const { active } = this;
+    this.active = undefined;
+    if (!active) return;
+    active.serving = false;
+    this.cx.announce({ id: this.id, open: false, sessionPresent: false });
+  }
+
+  private async choose(): Promise<void> {
+    if (this.stopped) return;
+    const { members } = this;
+    const best = members.find(({ state }) => state === "open");
+    if (!best) {
+      // A backup is tried only once all before it have failed.
+      const untried = members.findIndex(({ failure }) => !failure);
+      for (const member of untried < 0 ? members : members.slice(0, untried + 1)) member.start();
+    } else if (best !== this.active) {
+      this.retire();
+      best.serving = true;
+      const subscribed = best.subscriptions?.sync().catch(() => {});
+      const worse = members.slice(members.indexOf(best) + 1);
+      if (worse.some(({ state }) => state === "open")) await subscribed;
+      // They say goodbye first: if they share a cluster, their will must not follow the new status.
+      await Promise.all(worse.map((member) => member.stop(true)));
+      if (best.state === "open" && best.serving && !this.stopped) this.activate(best);
+    } else await Promise.all(members.slice(members.indexOf(best) + 1).map((member) => member.stop(true)));
+    this.show();
+    for (const wake of this.waiters.splice(0)) wake();
+  }
+
+  private activate(member: Member): void {
+    const sessionPresent = member.sessionPresent && this.lastActive === member;
+    [this.active, this.lastActive] = [member, member];
+    this.subscribe();
+    this.show();
     this.cx.announce({ id: this.id, open: true, sessionPresent });
   }
 
-  private sync(filter: string): void {
-    const { connection } = this;
-    if (!connection?.open) return;
-    const qos = this.cx.interests.qosOf(filter);
-    (qos === undefined ? connection.unsubscribe(filter) : connection.subscribe(filter, qos)).catch((err) => {
-      if (connection.open) this.cx.log.limited("warn", filter, `cannot subscribe to ${filter}: ${messageOf(err)}`);
-    });
-  }
-
-  private received({ topic, payload, qos, retain, properties, messageId = 0 }: IPublishPacket, gate: AckGate): void {
-    const { gateway, interests } = this.cx;
-    if (qos < 2 || !this.unreleased.has(messageId)) {
-      interests.deliver(new Message(topic, payload as Buffer, qos, gateway.now(), retain, userPropsOf(properties)));
-    }
-    if (qos === 2) this.unreleased.add(messageId);
-    if (qos > 0) gate.holdUntil(gateway.store.commit());
-    if (gateway.store.congested) gate.pauseUntil(gateway.store.commit());
-  }
-
-  private closed(cause: Error): void {
+  /** The main record shows how the whole is doing, and each backup its own state. */
+  private show(): void {
     if (this.stopped) return;
-    const { gateway, log } = this.cx;
-    const { openedAt } = this;
-    this.openedAt = undefined;
-    const connErr = messageOf(cause);
-    const refusedByBroker = openedAt === undefined && codeOf(cause) === undefined && /refused/i.test(connErr);
-    this.show({ connState: "closed", connStatus: refusedByBroker ? "fault" : "down", connErr });
-    log.limited("warn", connErr, `${openedAt === undefined ? "cannot connect" : "connection lost"}: ${connErr}`);
-    if (openedAt !== undefined) this.cx.announce({ id: this.id, open: false, sessionPresent: false });
-    const wait = this.backoff.next(openedAt === undefined ? 0 : gateway.clock.monotonic() - openedAt);
-    this.cancelRetry = gateway.clock.after(wait, () => void this.start().catch(gateway.report));
-  }
-
-  private show(tags: Parameters<typeof Dict.of>[0]): void {
-    this.cx.gateway.records.setTransient(this.id, Dict.of(tags));
+    const { records } = this.cx.gateway;
+    const tagsOf = ({ state, failure }: Member): Dict =>
+      Dict.of({
+        connState: state,
+        connStatus: state === "open" ? "ok" : (failure?.status ?? "unknown"),
+        connErr: failure?.message ?? REMOVE,
+      });
+    for (const member of this.members) if (member.id !== this.id) records.setTransient(member.id, tagsOf(member));
+    const shown = this.serving ?? this.members[0];
+    const standIn = this.serving && this.serving.id !== this.id ? records.ref(this.serving.id) : REMOVE;
+    if (shown) records.setTransient(this.id, tagsOf(shown).with("connStandIn", standIn));
   }
 
   async stop(): Promise<void> {
-    const wasOpen = this.open;
     this.stopped = true;
-    this.cancelRetry();
-    if (wasOpen) this.cx.announce({ id: this.id, open: false, sessionPresent: false });
-    await this.connection?.close(CLOSE_TIMEOUT_MS);
+    this.retire();
+    for (const wake of this.waiters.splice(0)) wake();
+    await Promise.all(this.members.map((member) => member.stop()));
   }
 }

@@ -9,51 +9,53 @@ export interface LinkEvent {
   /** The connector's id. */
   readonly id: string;
   readonly open: boolean;
-  /** The broker remembered us, so it has not lost its retained messages either. */
+  /** It is the same broker as last time and remembered us, so it has not lost its retained messages either. */
   readonly sessionPresent: boolean;
 }
 
 interface Subscriber {
-  readonly qos: Qos;
+  /** Undefined: the connector's. */
+  readonly qos: Qos | undefined;
   readonly handler: Handler;
 }
 
 /** What the extensions want of one connector. It outlives connections and the connector's own record. */
 export class Interests {
   will: Publication | undefined;
+  received = 0;
   /** Told when a subscriber comes to a filter or leaves it. */
   onChange: (filter: string, added: Handler | null) => void = () => {};
+  /** Sees every message, without subscribing to any. */
+  tap: Handler | undefined;
   private readonly tree = new TopicTree<Subscriber>();
-  /** Subscribers to each filter, counted by QoS. */
-  private readonly counts = new Map<string, [number, number, number]>();
+  private readonly byFilter = new Map<string, Subscriber[]>();
 
   constructor(private readonly onError: (err: unknown) => void) {}
 
-  subscribe(filter: string, qos: Qos, handler: Handler): Cancel {
+  subscribe(filter: string, qos: Qos | undefined, handler: Handler): Cancel {
     const subscriber = { qos, handler };
-    const counts = this.counts.get(filter) ?? [0, 0, 0];
-    counts[qos]++;
-    this.counts.set(filter, counts);
+    this.byFilter.set(filter, [...(this.byFilter.get(filter) ?? []), subscriber]);
     this.tree.add(filter, subscriber);
     this.onChange(filter, handler);
     return () => {
-      counts[qos]--;
-      if (counts.every((count) => count === 0)) this.counts.delete(filter);
+      const others = this.byFilter.get(filter)?.filter((other) => other !== subscriber) ?? [];
+      if (others.length > 0) this.byFilter.set(filter, others);
+      else this.byFilter.delete(filter);
       this.tree.remove(filter, subscriber);
       this.onChange(filter, null);
     };
   }
 
-  filters(): Iterable<string> {
-    return this.counts.keys();
-  }
-
-  /** The highest that any subscriber asked for. Undefined if there is none. */
-  qosOf(filter: string): Qos | undefined {
-    return this.counts.get(filter)?.findLastIndex((count) => count > 0) as Qos | undefined;
+  /** Each filter with the highest QoS that was asked for it. */
+  wanted(usual: Qos): Map<string, Qos> {
+    const highest = (all: Subscriber[]): Qos =>
+      all.reduce<number>((most, { qos = usual }) => Math.max(most, qos), 0) as Qos;
+    return new Map(Array.from(this.byFilter, ([filter, all]) => [filter, highest(all)]));
   }
 
   deliver(message: Message): void {
+    this.received++;
+    this.tap?.(message);
     for (const { handler } of this.tree.match(message.topic)) {
       try {
         handler(message);

@@ -6,6 +6,10 @@ export type UserProps = Readonly<Record<string, string>>;
 
 /** A message that has arrived. Its payload is decoded at most once, however many points read it. */
 export class Message {
+  /** Its sender asked for it to be retained. */
+  retain = false;
+  /** It came in over a bridge, and must not leave by one. */
+  bridged = false;
   private decoded: string | undefined;
   private parsed: { json: Json } | { error: unknown } | undefined;
 
@@ -53,6 +57,8 @@ export interface Publication {
   readonly payload: Buffer | string;
   readonly qos: Qos;
   readonly retain?: boolean;
+  /** On the embedded broker: it repeats a retained message from elsewhere, so it is no new sample. */
+  readonly replayed?: boolean;
   /** MQTT 5 only, like `userProps`. */
   readonly expirySeconds?: number;
   readonly userProps?: UserProps;

@@ -1,28 +1,21 @@
-import { excerpt } from "../../haystack/errors.ts";
+import { toStr } from "../../haystack/display.ts";
 import { didYouMean, nearest } from "../../haystack/suggest.ts";
 import { Ref } from "../../haystack/values.ts";
 import { faultAt, type SourceRecord } from "../../runtime/config-records.ts";
 import type { ConfigView, RecordKind } from "../../runtime/ext.ts";
 import * as field from "../../runtime/fields.ts";
 import type { Qos } from "./message.ts";
+import { endpointOf } from "./transport.ts";
 
 export const LOCAL = "local";
+/** MQTT 5's session expiry for "never". */
+const FOREVER = 0xffffffff;
 
-export interface Endpoint {
-  readonly host: string;
-  readonly port: number;
-}
+const VERSIONS = new Map(Object.entries({ 31: 3, 310: 3, 311: 4, 5: 5, 50: 5, 500: 5 } as const));
+const TLS_VERSIONS = new Map(Object.entries({ 11: "1.1", 12: "1.2", 13: "1.3" } as const));
 
-function endpointOf(text: string): Endpoint {
-  if (/^[^/]*\/\/[^/]*@/.test(text))
-    throw new Error("must not hold a user or a password. Use the tags username and password");
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (url?.protocol !== "mqtt:" || !url.hostname)
-    throw new Error(`must be like mqtt://host:1883, not ${excerpt(text)}`);
-  return { host: url.hostname.replace(/^\[|\]$/g, ""), port: Number(url.port || 1883) };
-}
-
-const VERSIONS = new Map(Object.entries({ "v3.1": 3, "v3.1.1": 4, v5: 5 } as const));
+export const connRef = (doc: string): field.Field<string> => field.ref(doc).or(new Ref(LOCAL));
+export const qos = (doc: string): field.Field<Qos> => field.whole(doc, 0, 2).map((n) => n as Qos);
 
 /** Of a connector, for the points on it. */
 export const sourceTags = {
@@ -33,32 +26,75 @@ export const sourceTags = {
 };
 
 export const connTags = {
-  uri: field.uri("The broker.").map(endpointOf),
+  uri: field
+    .uri("The broker: `mqtt://` (port 1883), `mqtts://` (8883), `ws://` (80) or `wss://` (443).")
+    .map(endpointOf),
   mqttVersion: field
-    .custom("v3.1, v3.1.1 or v5", "The protocol version.", (val) => VERSIONS.get(String(val).replaceAll("_", ".")))
+    .custom("v3.1, v3.1.1 or v5", "The protocol version.", (val) => VERSIONS.get(toStr(val).replace(/^v|[._]/gi, "")))
     .or("v3.1.1"),
   mqttClientId: field.text("Default: 23 random characters, saved on the record.").optional(),
   mqttCleanSession: field.flag("Start each connection with a new session.").or(false),
-  username: field.text("The user to log in as.").optional(),
+  mqttSessionExpiryInterval: field
+    .duration("MQTT 5: how long the broker keeps the session. `-1sec` is for ever.", "-1s", "100yr")
+    .map((ms) => (ms < 0 ? FOREVER : Math.ceil(ms / 1000)))
+    .or("0s"),
+  username: field.text("The user to log in as. Its `password` goes to the secret store.").optional(),
+  mqttCertAlias: field.text("The client certificate, from `hayloft cert add`. A CA in it is trusted.").optional(),
+  mqttCaAlias: field.text("The CA that signed the broker's certificate. Default: the public ones.").optional(),
+  mqttServerName: field.text("The name that the broker's certificate must have. Default: the host.").optional(),
+  mqttAppProtocols: field.listOf(field.text("ALPN, such as `x-amzn-mqtt-ca`.")).optional(),
+  mqttTlsVersion: field
+    .custom("1.1, 1.2 or 1.3", "Use just this version of TLS. Default: 1.2 or 1.3.", (val) =>
+      TLS_VERSIONS.get(toStr(val).replace(/^tlsv?|[._]/gi, "")),
+    )
+    .optional(),
+  mqttQos: qos("The QoS of subscriptions that name none.").or(1),
+  mqttKeepAlive: field.duration("A silent link is given up after one and a half times this.", "1s", "18hr").or("1min"),
+  connPingFreq: field.duration("Another name for `mqttKeepAlive`.", "1s", "18hr").optional(),
+  mqttReadTimeout: field
+    .duration("How long the broker may take to answer, plus 1 s for each 2 KB sent.", "10ms", "1hr")
+    .or("10s"),
+  mqttRetryInterval: field.duration("In place of `mqttReadTimeout`, for acknowledgements.", "10ms", "1hr").optional(),
+  mqttMaxRetry: field
+    .whole("How many more times that long to wait, before connecting and sending again.", 0, 1000)
+    .or(0),
   connOpenRetryFreq: field.duration("The shortest wait before connecting again.", "10ms", "1hr").or("1s"),
+  mqttBackupFor: field.ref("It stands in for that connector, whose points, tasks and outbox it serves.").optional(),
+  mqttPriority: field
+    .whole("Among a connector and its backups the lowest is used. Default: 1, or 2 for a backup.", -1000, 1000)
+    .optional(),
+  ...sourceTags,
   disabled: field.marker("Do not connect."),
 };
 
 export type ConnTags = field.Values<typeof connTags>;
 
+/** Faults a tag that names no connector. */
+export function checkConnRef(record: SourceRecord, tag: string, { records, faults }: ConfigView): void {
+  const id = record.tags.refId(tag);
+  const target = records.get(id ?? "")?.tags;
+  const main = target?.refId("mqttBackupFor");
+  if (main !== undefined)
+    faults.push(faultAt(record, tag, `${tag}: @${id} is a backup. Name @${main}, which it stands in for`));
+  if (id === undefined || target?.has("mqttConn")) return;
+  const known = [...records].flatMap(([other, { tags }]) => (tags.has("mqttConn") ? `@${other}` : []));
+  faults.push(faultAt(record, tag, `${tag}: @${id} is not an MQTT connector${didYouMean(nearest(`@${id}`, known))}`));
+}
+
 export const connKind: RecordKind = {
   name: "MQTT connector",
   tags: connTags,
   applies: (rec) => rec.has("mqttConn") && rec.refId("id") !== LOCAL,
+  check(record, config) {
+    const { tags } = record;
+    const fault = (tag: string, message: string): unknown => config.faults.push(faultAt(record, tag, message));
+    checkConnRef(record, "mqttBackupFor", config);
+    if (tags.refId("mqttBackupFor") === LOCAL) fault("mqttBackupFor", "the embedded broker cannot have a backup");
+    if (tags.has("mqttBackupFor") && tags.has("upstream"))
+      fault("upstream", "a backup shares the outbox of its main connector. Remove upstream here");
+    const unused =
+      /^(?:mqtt|ws|tcp):/.test(toStr(tags.get("uri"))) &&
+      ["mqttCertAlias", "mqttCaAlias", "mqttTlsVersion"].find((tag) => tags.has(tag));
+    if (unused) fault(unused, `${unused} needs a uri with mqtts or wss. This one is not encrypted`);
+  },
 };
-
-export const connRef = (doc: string): field.Field<string> => field.ref(doc).or(new Ref(LOCAL));
-export const qos = (doc: string): field.Field<Qos> => field.whole(doc, 0, 2).map((n) => n as Qos);
-
-/** Faults a tag that names no connector. */
-export function checkConnRef(record: SourceRecord, tag: string, { records, faults }: ConfigView): void {
-  const id = record.tags.refId(tag);
-  if (id === undefined || records.get(id)?.tags.has("mqttConn")) return;
-  const known = [...records].flatMap(([other, { tags }]) => (tags.has("mqttConn") ? `@${other}` : []));
-  faults.push(faultAt(record, tag, `${tag}: @${id} is not an MQTT connector${didYouMean(nearest(`@${id}`, known))}`));
-}

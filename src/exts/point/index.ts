@@ -43,6 +43,7 @@ export class PointExt extends Ext<typeof settings> {
     this.lastValues = new LastValues(this.gateway);
     for await (const { id, ts, val } of this.lastValues.load()) this.restore(id, ts, val);
     this.own(records.follow(POINTS, (id, rec) => this.bind(id, rec)));
+    this.own(this.gateway.ext(mqttExt).resyncing.on((id) => this.bind(id, records.get(id))));
     this.own(records.transientChanged.on((change) => this.changed(change)));
     this.own(
       records.changed.on((changes) => {

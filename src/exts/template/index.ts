@@ -1,12 +1,122 @@
-import { Ext, type ExtType } from "../../runtime/ext.ts";
+import { asOpts, asStr, wrongKind } from "../../axon/args.ts";
+import { type Builtin, library } from "../../axon/builtin.ts";
+import { bounded } from "../../axon/limits.ts";
+import { messageOf } from "../../haystack/errors.ts";
+import { fromJson, type Json, type JsonObject } from "../../haystack/json-reader.ts";
+import { toHayson } from "../../haystack/json-writer.ts";
+import { type Dict, Opaque, Ref } from "../../haystack/values.ts";
+import type { ConfigFiles } from "../../runtime/config-files.ts";
+import { faultAt, type SourceRecord, stableId } from "../../runtime/config-records.ts";
+import { Ext, type ExtType, type RecordKind } from "../../runtime/ext.ts";
+import type { Fault } from "../../runtime/faults.ts";
+import * as field from "../../runtime/fields.ts";
+import type { Gateway } from "../../runtime/gateway.ts";
+import { TemplateError, TemplateLoader } from "./loader.ts";
+import { instantiate } from "./records.ts";
+import { devicesInCsv } from "./tables.ts";
 
 const settings = {};
 
-export class TemplateExt extends Ext<typeof settings> {}
+const func = library("hayloft");
+
+class Resolved extends Opaque {
+  readonly type = "Template";
+
+  constructor(
+    private readonly path: string,
+    readonly instantiate: () => Json,
+  ) {
+    super();
+  }
+
+  toString(): string {
+    return this.path;
+  }
+}
+
+/** Templates for views and for devices. */
+export class TemplateExt extends Ext<typeof settings> {
+  readonly loader = new TemplateLoader(() => this.gateway.config.files);
+
+  constructor(gateway: Gateway) {
+    super(gateway, "template", settings);
+  }
+
+  override funcs(): readonly Builtin[] {
+    return [
+      func(
+        "templateResolve(path, parameters: null)",
+        "A template from templates/, with its parameters filled in.",
+        (_, path, given) => {
+          const parameters = toHayson(bounded(asOpts(given))) as JsonObject;
+          return new Resolved(asStr(path, "path"), this.loader.resolve(asStr(path, "path"), parameters).instantiate);
+        },
+      ),
+      func("templateInstantiate(template)", "The content of a resolved template, as dicts and lists.", (_, template) =>
+        template instanceof Resolved
+          ? fromJson(template.instantiate())
+          : wrongKind(template, "template", "made by templateResolve"),
+      ),
+    ];
+  }
+}
+
+/** On these `template` names one for the devices that they will find. */
+const isRule = (rec: Dict): boolean => rec.has("discover") || rec.has("deviceMatch");
+
+const templateKind: RecordKind = {
+  name: "Record made from a template",
+  tags: {
+    template: field.text("A file in `templates/`. The record's own tags are its parameters."),
+    parameters: field
+      .custom("a dict", "More parameters.", (val) => (typeof val === "object" && "names" in val ? val : undefined))
+      .optional(),
+  },
+  applies: (rec) => rec.has("template"),
+};
+
+/** The written records with what their templates and the tables of devices add. */
+function expanded(files: ConfigFiles, written: readonly SourceRecord[], faults: Fault[]): SourceRecord[] {
+  const loader = new TemplateLoader(() => files);
+  const attempt = (record: SourceRecord | undefined, work: () => SourceRecord[]): SourceRecord[] => {
+    try {
+      return work();
+    } catch (err) {
+      const here = err instanceof TemplateError && err.fault.file === record?.file ? err.fault.message : messageOf(err);
+      faults.push(record ? faultAt(record, "template", here) : (err as TemplateError).fault);
+      return record ? [record] : [];
+    }
+  };
+  for (const name of loader.names()) attempt(undefined, () => loader.read(`templates/${name}`) && []);
+  const tabled = [...files].flatMap(([file, bytes]) => (/\.csv$/i.test(file) ? devicesInCsv(file, bytes, faults) : []));
+  const all = [...written, ...tabled];
+  const byHand = new Map(all.map((record) => [record.tags.refId("id"), record]));
+  const merged = new Set<SourceRecord>();
+  const made = all.flatMap((record) => {
+    const path = record.tags.str("template");
+    if (path === undefined || isRule(record.tags)) return record;
+    return attempt(record, () => {
+      const owner = record.tags.with("id", record.tags.get("id") ?? new Ref(stableId(record.tags)));
+      const { own, children } = instantiate(loader, path, owner, record.file);
+      const placed = children.map((tags) => {
+        // A record written with the id of one that the template makes adds to it.
+        const edit = byHand.get(tags.refId("id"));
+        if (edit) merged.add(edit);
+        return edit
+          ? { ...edit, tags: tags.merge(edit.tags) }
+          : { file: record.file, line: record.line, lines: new Map(), tags };
+      });
+      return [{ ...record, tags: own.merge(owner) }, ...placed];
+    });
+  });
+  return made.filter((record) => !merged.has(record));
+}
 
 export const templateExt: ExtType<TemplateExt> = {
   name: "template",
-  doc: "Templates for views and devices.",
+  doc: "Templates for views and for devices.",
   settings,
-  create: (gateway) => new TemplateExt(gateway, "template", settings),
+  kinds: [templateKind],
+  records: expanded,
+  create: (gateway) => new TemplateExt(gateway),
 };

@@ -1,0 +1,69 @@
+import type { Store } from "../../store/store.ts";
+import { Table } from "../../store/table.ts";
+import { matches } from "../mqtt/filters.ts";
+import { fromStored, ownCopy, type Packet, type StoredPacket, sizeOf, toStored } from "./packets.ts";
+import type { BrokerSettings } from "./settings.ts";
+
+/** The retained messages. Each is staged before its acknowledgement, so it is as safe as a sample. */
+export class Retained {
+  private readonly byTopic = new Map<string, Packet>();
+  private bytes = 0;
+
+  private constructor(
+    private readonly table: Table<StoredPacket>,
+    private readonly limits: () => BrokerSettings,
+  ) {}
+
+  static async open(store: Store, limits: () => BrokerSettings): Promise<Retained> {
+    const retained = new Retained(new Table(store, "retained"), limits);
+    for await (const [topic, stored] of retained.table.entries())
+      retained.hold(topic, fromStored(stored, { retain: true }));
+    return retained;
+  }
+
+  get size(): number {
+    return this.byTopic.size;
+  }
+
+  /** An empty payload clears the topic. Throws if there is no room. */
+  keep(packet: Packet): void {
+    const { topic, payload, properties } = packet;
+    const old = this.byTopic.get(topic);
+    if (payload.length === 0) {
+      this.clear(topic);
+      return;
+    }
+    const { maxRetained, maxRetainedSize } = this.limits();
+    const growth = sizeOf(packet) - (old ? sizeOf(old) : 0);
+    if (!old && this.size >= maxRetained)
+      throw new Error(`there are ${maxRetained} retained messages already (broker.maxRetained)`);
+    if (growth > 0 && this.bytes + growth > maxRetainedSize)
+      throw new Error("the retained messages fill broker.maxRetainedSize");
+    const seconds = properties?.messageExpiryInterval;
+    const kept = ownCopy(packet, { retain: true, messageExpiry: seconds ? Date.now() + seconds * 1000 : undefined });
+    const stored = toStored(kept);
+    this.hold(topic, kept);
+    // Many devices repeat the same state, which need not wear the card.
+    if (!old || JSON.stringify(toStored(old)) !== JSON.stringify(stored)) this.table.set(topic, stored);
+  }
+
+  clear(topic: string): void {
+    if (!this.byTopic.has(topic)) return;
+    this.hold(topic, undefined);
+    this.table.delete(topic);
+  }
+
+  private hold(topic: string, packet: Packet | undefined): void {
+    const old = this.byTopic.get(topic);
+    this.bytes += (packet ? sizeOf(packet) : 0) - (old ? sizeOf(old) : 0);
+    if (packet) this.byTopic.set(topic, packet);
+    else this.byTopic.delete(topic);
+  }
+
+  under(filter: string): Packet[] {
+    const candidates = /[+#]/.test(filter) ? [...this.byTopic.values()] : [this.byTopic.get(filter) ?? []].flat();
+    const found = candidates.filter(({ topic }) => matches(filter, topic));
+    for (const { topic, messageExpiry = Infinity } of found) if (messageExpiry <= Date.now()) this.clear(topic);
+    return found.filter(({ topic }) => this.byTopic.has(topic));
+  }
+}

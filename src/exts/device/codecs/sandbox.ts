@@ -1,0 +1,149 @@
+import type { QuickJSContext, QuickJSWASMModule } from "quickjs-emscripten-core";
+import { messageOf } from "../../../haystack/errors.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../../haystack/json-reader.ts";
+import type { Codec } from "./codec.ts";
+
+const PAGE = 65_536;
+/** All codecs together. QuickJS's own limit misses many small allocations, so the WebAssembly memory is capped too. */
+const MAX_MEMORY = 48 << 20;
+const MAX_CODEC_MEMORY = 8 << 20;
+const MAX_STACK = 200 << 10;
+const LOAD_MS = 2000;
+const MAX_RESULT = 100_000;
+
+const BEFORE =
+  "var module = { exports: {} }, exports = module.exports, console = { log() {}, info() {}, warn() {}, error() {}, debug() {} };";
+
+/** Finds the vendor's functions under any of their names, and speaks JSON with the gateway. */
+const ADAPTER = `globalThis.hayloftCall = (text) => {
+  const { decode, bytes, port, ts, object } = JSON.parse(text);
+  const find = (name) => (0, eval)("typeof " + name + " === 'function' ? " + name + " : undefined") || module.exports[name];
+  const [modern, chirpstack, things] = (decode ? ["decodeUplink", "Decode", "Decoder"] : ["encodeDownlink", "Encode", "Encoder"]).map(find);
+  const result = modern
+    ? modern(decode ? { bytes, fPort: port, recvTime: new Date(ts), variables: {} } : { data: object, fPort: port, variables: {} })
+    : chirpstack || things
+      ? { [decode ? "data" : "bytes"]: chirpstack ? chirpstack(port, bytes || object, {}) : things(bytes || object, port) }
+      : { absent: true };
+  return JSON.stringify(result && result.bytes ? { ...result, bytes: Array.from(result.bytes) } : result) || "null";
+};`;
+
+/** Runs vendors' JavaScript in QuickJS, where it reaches nothing of the gateway. */
+export class Sandbox {
+  private readonly contexts = new Map<string, QuickJSContext>();
+  private deadline = 0;
+
+  private constructor(
+    private engine: QuickJSWASMModule | undefined,
+    private readonly timeoutMs: () => number,
+  ) {}
+
+  static async load(timeoutMs: () => number): Promise<Sandbox> {
+    return new Sandbox(await Sandbox.newEngine(), timeoutMs);
+  }
+
+  private static async newEngine(): Promise<QuickJSWASMModule> {
+    const [core, { default: variant }] = await Promise.all([
+      import("quickjs-emscripten-core"),
+      import("@jitl/quickjs-singlefile-cjs-release-sync"),
+    ]);
+    const { Memory } = Reflect.get(globalThis, "WebAssembly");
+    const wasmMemory = new Memory({ initial: 256, maximum: MAX_MEMORY / PAGE });
+    const quiet = { print: () => {}, printErr: () => {} };
+    return core.newQuickJSWASMModuleFromVariant(
+      core.newVariant(variant, { wasmMemory, emscriptenModule: quiet as object }),
+    );
+  }
+
+  /** Forgets what was loaded, so that changed files take effect. */
+  reset(): void {
+    for (const name of [...this.contexts.keys()]) this.discard(name);
+  }
+
+  private discard(name: string): void {
+    const context = this.contexts.get(name);
+    this.contexts.delete(name);
+    try {
+      context?.dispose();
+    } catch {
+      // The engine itself has given up. Others fail until a new one is there, which takes milliseconds.
+      this.contexts.clear();
+      this.engine = undefined;
+      void Sandbox.newEngine().then(
+        (engine) => Object.assign(this, { engine }),
+        () => {},
+      );
+    }
+  }
+
+  private evaluate(context: QuickJSContext, code: string, name: string, ms: number): string {
+    this.deadline = performance.now() + ms;
+    const result = context.evalCode(code, name, { type: "global", strict: false });
+    if (!result.error)
+      return result.value.consume((value) => (context.typeof(value) === "string" ? context.getString(value) : ""));
+    const late = performance.now() > this.deadline;
+    this.deadline = performance.now() + 10;
+    const thrown = result.error.consume((error) => context.dump(error));
+    const line = new RegExp(`${name.replace(/\W/g, "\\$&")}:(\\d+)`).exec(thrown?.stack ?? "")?.[1];
+    const reason = late ? `it ran longer than ${ms} ms` : String(thrown?.message ?? (thrown || "out of memory"));
+    throw new Error(`${line ? `line ${line}: ` : ""}${reason.slice(0, 300)}`);
+  }
+
+  private contextOf(name: string, source: string): QuickJSContext {
+    const known = this.contexts.get(name);
+    if (known) return known;
+    if (!this.engine) throw new Error("the sandbox is starting again");
+    const context = this.engine.newContext();
+    this.contexts.set(name, context);
+    context.runtime.setMemoryLimit(MAX_CODEC_MEMORY);
+    context.runtime.setMaxStackSize(MAX_STACK);
+    context.runtime.setInterruptHandler(() => performance.now() > this.deadline);
+    this.evaluate(context, BEFORE + ADAPTER, "adapter", LOAD_MS);
+    this.evaluate(
+      context,
+      source.replace(/^export (?:default )?(?=function|const|let|var)/gm, ""),
+      name,
+      Math.min(LOAD_MS, this.timeoutMs() * 5),
+    );
+    return context;
+  }
+
+  private call(name: string, source: string, request: JsonObject): JsonObject {
+    let result: Json;
+    try {
+      const text = this.evaluate(
+        this.contextOf(name, source),
+        `hayloftCall(${JSON.stringify(JSON.stringify(request))})`,
+        name,
+        this.timeoutMs(),
+      );
+      if (text.length > MAX_RESULT) throw new Error(`its result is longer than ${MAX_RESULT} characters`);
+      result = JSON.parse(text);
+    } catch (err) {
+      // What it has filled or half changed must not harm the next device.
+      this.discard(name);
+      throw new Error(`${name}: ${messageOf(err)}`);
+    }
+    if (!isJsonObject(result)) throw new Error(`${name}: it gave no object`);
+    if (Array.isArray(result.errors) && result.errors.length > 0)
+      throw new Error(`${name}: ${result.errors.join("; ").slice(0, 300)}`);
+    return result;
+  }
+
+  codec(name: string, source: string): Codec {
+    return {
+      decode: (bytes, port, ts) => {
+        const result = this.call(name, source, { decode: true, bytes: [...bytes], port, ts });
+        if (result.absent) throw new Error(`${name} has no function decodeUplink, Decode or Decoder`);
+        if (!isJsonObject(result.data)) throw new Error(`${name}: it gave no data`);
+        return result.data;
+      },
+      encode: (object, port) => {
+        const { absent, bytes, fPort } = this.call(name, source, { object, port });
+        if (absent) return undefined;
+        if (!Array.isArray(bytes) || bytes.length === 0)
+          throw new Error(`${name}: it gave no bytes for ${JSON.stringify(object)}`);
+        return { bytes: Buffer.from(bytes), port: typeof fPort === "number" ? fPort : port };
+      },
+    };
+  }
+}

@@ -1,0 +1,37 @@
+import { isJsonObject } from "../../../haystack/json-reader.ts";
+import { type Format, numberIn, objectIn, textIn, timeOf } from "../format.ts";
+import { bodyOf, bytesOf, dataOrObject, deviceStatus, euiOf, LORAWAN, listIn, radio } from "./lorawan.ts";
+
+export const chirpstackV4: Format = {
+  ...LORAWAN,
+  topics: ["application/+/device/+/event/+"],
+  reader: () => (message) => {
+    const [, route, event] = /^(.*)\/event\/(up|join|status)$/.exec(message.topic) ?? [];
+    const body = event ? bodyOf(message) : {};
+    const info = objectIn(body.deviceInfo);
+    const key = euiOf(info.devEui);
+    if (!key) return undefined;
+    const device = {
+      key,
+      route,
+      name: textIn(info.deviceName),
+      model: textIn(info.deviceProfileName),
+      ts: timeOf(body.time),
+    };
+    const eventId = textIn(body.deduplicationId) && `${event} ${body.deduplicationId}`;
+    if (event === "join") return { ...device, eventId, joined: true };
+    if (event === "status") return { ...device, eventId, fields: deviceStatus(body, 0) };
+    const decoded = isJsonObject(body.object) ? body.object : undefined;
+    const frame = {
+      counter: numberIn(body.fCnt) ?? 0,
+      port: numberIn(body.fPort) ?? 0,
+      bytes: bytesOf(body.data),
+      decoded,
+    };
+    return { ...device, eventId, frame, fields: radio(listIn(body.rxInfo), "snr", 0) };
+  },
+  command: (order) => ({
+    topic: `${order.route}/command/down`,
+    payload: JSON.stringify({ devEui: order.key, confirmed: false, fPort: order.port, ...dataOrObject(order) }),
+  }),
+};

@@ -1,0 +1,61 @@
+import type { Json, JsonObject } from "../../../haystack/json-reader.ts";
+import type { Message } from "../../mqtt/message.ts";
+import { type Field, type Format, numberIn, type Order, objectIn, textIn } from "../format.ts";
+
+/** What the LoRaWAN formats have in common. */
+export const LORAWAN = { idPrefix: "", lorawan: true, staleAfterMs: 6 * 3_600_000 } satisfies Partial<Format>;
+
+/** Lower-case hex, from hex in either case, with dashes or without, or from base64. */
+export function euiOf(json: Json | undefined): string | undefined {
+  const text = textIn(json) ?? "";
+  const hex = /^[\w+/]{11}=$/.test(text)
+    ? Buffer.from(text, "base64").toString("hex")
+    : text.replace(/[-:]/g, "").toLowerCase();
+  return /^[\da-f]{16}$/.test(hex) ? hex : undefined;
+}
+
+export const euiInTopic = (topic: string): string | undefined => topic.split("/").map(euiOf).findLast(Boolean);
+
+export function bodyOf(message: Message): JsonObject {
+  try {
+    return objectIn(message.json());
+  } catch (err) {
+    if (message.payload[0] !== 0x7b && message.payload.some((byte) => byte < 9))
+      throw new Error("the message is binary. Have the network server send JSON");
+    throw err;
+  }
+}
+
+export const bytesOf = (base64: Json | undefined): Buffer => Buffer.from(textIn(base64) ?? "", "base64");
+export const listIn = (json: Json | undefined): JsonObject[] => (Array.isArray(json) ? json.map(objectIn) : []);
+
+/** The best RSSI and SNR among the gateways that heard a frame. Protobuf leaves out a zero, which `missingSnr` gives. */
+export function radio(receptions: readonly JsonObject[], snrKey: string, missingSnr?: number): Map<string, Field> {
+  const fields = new Map<string, Field>();
+  const best = (name: string, unit: string, read: (reception: JsonObject) => number | undefined): void => {
+    const all = receptions.flatMap((reception) => read(reception) ?? []);
+    if (all.length > 0) fields.set(name, { val: all.reduce((a, b) => Math.max(a, b)), unit });
+  };
+  best("rssi", "dBm", (reception) => numberIn(reception.rssi) ?? numberIn(reception.channel_rssi));
+  best("snr", "dB", (reception) => numberIn(reception[snrKey]) ?? missingSnr);
+  return fields;
+}
+
+/** A status event. Its battery level means nothing if it is unavailable, or the device is on mains. */
+export function deviceStatus(body: JsonObject, missingLevel?: number): Map<string, Field> {
+  const unknown =
+    body.batteryLevelUnavailable || body.externalPowerSource || body["external PowerSource"] || body.battery === 255;
+  const [level, margin] = [numberIn(body.batteryLevel) ?? missingLevel, numberIn(body.margin)];
+  const fields = new Map<string, Field>();
+  if (!unknown && level !== undefined) fields.set("batteryLevel", { val: level, unit: "%" });
+  return margin === undefined ? fields : fields.set("margin", { val: margin, unit: "dB" });
+}
+
+/** For a server that has no codec of its own to hand an object to. */
+export function neededBytes({ bytes }: Order): Buffer {
+  if (!bytes) throw new Error("this network server needs bytes: give the device a codec with encodeDownlink");
+  return bytes;
+}
+
+export const dataOrObject = ({ bytes, object }: Order): JsonObject =>
+  bytes ? { data: bytes.toString("base64") } : { object };

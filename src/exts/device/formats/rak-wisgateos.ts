@@ -1,0 +1,39 @@
+import { type Format, textIn, timeOf } from "../format.ts";
+import { frameIn } from "./chirpstack-v3.ts";
+import { bodyOf, deviceStatus, euiOf, LORAWAN, listIn, neededBytes, radio } from "./lorawan.ts";
+
+/** On a route whose application is set to hex, in both directions. */
+const HEX = " (hex)";
+
+export const rakWisgateos: Format = {
+  ...LORAWAN,
+  topics: ["application/+/device/+/+"],
+  reader: () => (message) => {
+    const [, base, event] = /^(.*)\/(rx|join|status)$/.exec(message.topic) ?? [];
+    const body = event ? bodyOf(message) : {};
+    const key = euiOf(body.devEUI);
+    if (!key) return undefined;
+    const device = { key, name: textIn(body.deviceName) };
+    if (event === "join") return { ...device, joined: true };
+    if (event === "status") return { ...device, fields: deviceStatus(body) };
+    if (!("data_encode" in body || "timestamp" in body)) return undefined;
+    // Hex is often valid base64 too, so only the label can tell.
+    const hex = /hex/i.test(String(body.data_encode));
+    const frame = frameIn(body, Buffer.from(textIn(body.data) ?? "", hex ? "hex" : "base64"));
+    return {
+      ...device,
+      frame,
+      route: `${base}/tx${hex ? HEX : ""}`,
+      ts: timeOf(body.timestamp),
+      fields: radio(listIn(body.rxInfo), "loRaSNR"),
+    };
+  },
+  command: (order) => {
+    const hex = order.route.endsWith(HEX);
+    const data = neededBytes(order).toString(hex ? "hex" : "base64");
+    return {
+      topic: hex ? order.route.slice(0, -HEX.length) : order.route,
+      payload: JSON.stringify({ confirmed: false, fPort: order.port, data }),
+    };
+  },
+};

@@ -1,0 +1,45 @@
+import { isJsonObject } from "../../../haystack/json-reader.ts";
+import { type Format, numberIn, objectIn, textIn, timeOf } from "../format.ts";
+import { bodyOf, bytesOf, euiOf, LORAWAN, listIn, radio } from "./lorawan.ts";
+
+export const ttsV3: Format = {
+  ...LORAWAN,
+  idPrefix: "tts-",
+  topics: ["v3/+/devices/+/up", "v3/+/devices/+/join"],
+  reader: () => (message) => {
+    const [, route, event] = /^(.*)\/(up|join)$/.exec(message.topic) ?? [];
+    const body = event ? bodyOf(message) : {};
+    const [ids, uplink] = [objectIn(body.end_device_ids), objectIn(body.uplink_message)];
+    const key = textIn(ids.device_id);
+    if (!key) return undefined;
+    const device = {
+      key,
+      route,
+      eui: euiOf(ids.dev_eui),
+      model: textIn(objectIn(uplink.version_ids).model_id),
+      ts: timeOf(body.received_at),
+    };
+    if (event === "join") return { ...device, joined: true };
+    const decoded = isJsonObject(uplink.decoded_payload) ? uplink.decoded_payload : undefined;
+    const frame = {
+      counter: numberIn(uplink.f_cnt) ?? 0,
+      port: numberIn(uplink.f_port) ?? 0,
+      bytes: bytesOf(uplink.frm_payload),
+      decoded,
+    };
+    const fields = radio(listIn(uplink.rx_metadata), "snr", 0);
+    const battery = numberIn(objectIn(uplink.last_battery_percentage).value);
+    return {
+      ...device,
+      frame,
+      fields: battery === undefined ? fields : fields.set("batteryLevel", { val: battery, unit: "%" }),
+    };
+  },
+  command: ({ route, port, bytes, object }) => {
+    const content = bytes ? { frm_payload: bytes.toString("base64") } : { decoded_payload: object };
+    return {
+      topic: `${route}/down/push`,
+      payload: JSON.stringify({ downlinks: [{ f_port: port, ...content, priority: "NORMAL" }] }),
+    };
+  },
+};

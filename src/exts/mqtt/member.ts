@@ -1,0 +1,205 @@
+import { randomBytes } from "node:crypto";
+import type { IPublishPacket, Packet } from "mqtt";
+import { codeOf, messageOf } from "../../haystack/errors.ts";
+import { Dict } from "../../haystack/values.ts";
+import { credentialsOf } from "../../runtime/certificates.ts";
+import type { Cancel } from "../../runtime/clock.ts";
+import { Diff } from "../../runtime/diff.ts";
+import type { Secrets } from "../../runtime/secrets.ts";
+import { Table } from "../../store/table.ts";
+import type { AckGate } from "./ack-gate.ts";
+import { Backoff } from "./backoff.ts";
+import { Connection } from "./connection.ts";
+import type { ConnectorContext } from "./connector.ts";
+import { Message, type Qos, userPropsOf } from "./message.ts";
+import { Subscriptions } from "./subscriptions.ts";
+import type { ConnTags } from "./tags.ts";
+import type { TlsChoices } from "./transport.ts";
+
+const CLOSE_TIMEOUT_MS = 2000;
+
+/** Throws if an alias is unknown. */
+export function tlsChoicesOf(tags: ConnTags, secrets: Secrets): TlsChoices {
+  const [own, authority] = [tags.mqttCertAlias, tags.mqttCaAlias].map((alias) =>
+    alias === undefined ? {} : credentialsOf(secrets, alias),
+  );
+  const ca = authority?.ca ?? authority?.cert ?? own?.ca;
+  return {
+    ...own,
+    ca,
+    protocols: tags.mqttAppProtocols,
+    version: tags.mqttTlsVersion,
+    serverName: tags.mqttServerName,
+  };
+}
+
+/** `down` is what the network does, and `fault` what somebody has to mend. */
+function statusFor(cause: Error): "down" | "fault" {
+  const code = codeOf(cause);
+  return (code === undefined && /refused|certificate/i.test(cause.message)) || /CERT|SSL|TLS|SIGNATURE/.test(code ?? "")
+    ? "fault"
+    : "down";
+}
+
+/** Keeps the broker of one connector record connected, for as long as it is wanted. */
+export class Member {
+  state: "closed" | "opening" | "open" = "closed";
+  /** Why the last attempt or connection ended. */
+  failure: { status: "down" | "fault"; message: string } | undefined;
+  connection: Connection | undefined;
+  subscriptions: Subscriptions | undefined;
+  sessionPresent = false;
+  /** Whether its connector's subscriptions are its to hold. */
+  serving = false;
+  private wanted = false;
+  /** Counts attempts, so that a late answer to an old one is known. */
+  private attempt = 0;
+  private readonly backoff: Backoff;
+  private cancelRetry: Cancel = () => {};
+  private openedAt = 0;
+  /** QoS 2 messages that are stored but not released. The broker sends them again after a reconnect. */
+  private readonly unreleased = new Set<number>();
+
+  constructor(
+    readonly id: string,
+    readonly tags: ConnTags,
+    private readonly cx: ConnectorContext,
+    private readonly changed: () => void,
+  ) {
+    this.backoff = new Backoff(tags.connOpenRetryFreq, cx.maxRetryMs);
+  }
+
+  start(): void {
+    if (this.wanted) return;
+    this.wanted = true;
+    this.connect();
+  }
+
+  /** Ends a wait between attempts. */
+  hurry(): void {
+    if (this.wanted && this.state === "closed") this.connect();
+  }
+
+  private connect(): void {
+    const attempt = ++this.attempt;
+    const current = (): boolean => this.attempt === attempt;
+    this.cancelRetry();
+    this.state = "opening";
+    this.prepare(current)
+      .then((connect) => {
+        if (current()) this.connection = connect();
+      })
+      .catch((err) => current() && this.closed(err));
+  }
+
+  private async prepare(current: () => boolean): Promise<() => Connection> {
+    const { gateway, interests, window } = this.cx;
+    const { id, tags } = this;
+    return Connection.prepare({
+      tags,
+      tls: tlsChoicesOf(tags, gateway.secrets),
+      clientId: tags.mqttClientId ?? gateway.records.get(id)?.str("mqttClientId") ?? (await this.newClientId()),
+      password: gateway.secrets.get(id),
+      will: interests.will,
+      window,
+      onOpen: (sessionPresent) => current() && this.opened(sessionPresent),
+      onPublish: (packet, gate) => this.received(packet, gate),
+      onPacket: (direction, packet) => this.saw(direction, packet),
+      onClose: (cause) => current() && this.closed(cause),
+    });
+  }
+
+  /** It is on disk before the broker sees it: a session under a forgotten id would hold messages for nobody. */
+  private async newClientId(): Promise<string> {
+    const { records, store } = this.cx.gateway;
+    const mqttClientId = `hayloft${randomBytes(8).toString("hex")}`;
+    records.commit([Diff.forced(this.id, Dict.of({ mqttClientId }))]);
+    await store.commit();
+    return mqttClientId;
+  }
+
+  private opened(sessionPresent: boolean): void {
+    const { gateway, log, interests, trace } = this.cx;
+    const { host, port } = this.tags.uri;
+    [this.state, this.failure, this.sessionPresent, this.openedAt] = [
+      "open",
+      undefined,
+      sessionPresent,
+      gateway.clock.monotonic(),
+    ];
+    if (!sessionPresent) this.unreleased.clear();
+    log.info("connected", { host, port });
+    trace.add("event", `connected to ${host}:${port}`);
+    const wanted = (): Map<string, Qos> => (this.serving ? interests.wanted(this.tags.mqttQos) : new Map());
+    this.subscriptions = new Subscriptions(
+      this.connection as Connection,
+      new Table(gateway.store, "subscribed"),
+      this.id,
+      wanted,
+    );
+    this.changed();
+  }
+
+  private saw(direction: "sent" | "received", packet: Packet): void {
+    this.cx.trace.add(direction, packet);
+    if (direction === "received" && packet.cmd === "pubrel") this.unreleased.delete(packet.messageId ?? 0);
+  }
+
+  private received(packet: IPublishPacket, gate: AckGate): void {
+    const { gateway, deliver, drains } = this.cx;
+    const { store } = gateway;
+    const { topic, payload, qos, retain, properties, messageId = 0 } = packet;
+    const take = (): void => {
+      if (qos < 2 || !this.unreleased.has(messageId))
+        deliver(new Message(topic, payload as Buffer, qos, gateway.now(), retain, userPropsOf(properties)));
+      if (qos === 2) this.unreleased.add(messageId);
+    };
+    // An upstream is never paused: its acknowledgements are what makes room.
+    const room = drains() ? undefined : store.room();
+    if (!room) take();
+    const stored = room ? room.then(() => (gate.destroyed && qos > 0) || take()).then(() => store.commit()) : undefined;
+    if (qos > 0) gate.holdUntil(stored ?? store.commit());
+    if (stored || store.congested) gate.pauseUntil(stored ?? store.commit());
+  }
+
+  private closed(cause: Error): void {
+    const { gateway, log, trace } = this.cx;
+    const wasOpen = this.state === "open";
+    const message = messageOf(cause).replace(/^[\dA-F]+:error:\w+:([^:]*):[^:]*:([^:]*):.*/s, "$1: $2");
+    [this.state, this.subscriptions, this.failure] = [
+      "closed",
+      undefined,
+      { status: wasOpen ? "down" : statusFor(cause), message },
+    ];
+    log.limited("warn", `${this.id} ${message}`, `${wasOpen ? "connection lost" : "cannot connect"}: ${message}`, {
+      host: this.tags.uri.host,
+    });
+    trace.add("event", message);
+    this.cancelRetry = gateway.clock.after(
+      this.backoff.next(wasOpen ? gateway.clock.monotonic() - this.openedAt : 0),
+      () => this.connect(),
+    );
+    this.changed();
+  }
+
+  /** `leaving`: another takes over, so this broker must not gather the same messages for later. */
+  async stop(leaving = false): Promise<void> {
+    const { connection, subscriptions } = this;
+    this.attempt++;
+    this.cancelRetry();
+    [this.wanted, this.serving, this.state, this.failure, this.connection, this.subscriptions] = [
+      false,
+      false,
+      "closed",
+      undefined,
+      undefined,
+      undefined,
+    ];
+    if (leaving)
+      await Promise.race([
+        subscriptions?.sync().catch(() => {}),
+        new Promise((resolve) => setTimeout(resolve, CLOSE_TIMEOUT_MS).unref()),
+      ]);
+    await connection?.close(CLOSE_TIMEOUT_MS);
+  }
+}
