@@ -11,5 +11,14 @@ broker:
   host: 127.0.0.1
   port: 1883
 
+web:
+  # The status page. On any other address it needs a login from "hayloft user add".
+  host: 127.0.0.1
+  port: 8080
+
+system:
+  # Keep CPU, memory, disk, temperature and uptime as points. Board profiles turn this on.
+  # hostPoints: true
+
 log:
   level: info

@@ -1,17 +1,50 @@
 import type { Command } from "commander";
-import { readConfigFiles } from "../runtime/config-files.ts";
-import { Gateway } from "../runtime/gateway.ts";
+import { codecFiles } from "../exts/device/codecs/index.ts";
+import { Sandbox } from "../exts/device/codecs/sandbox.ts";
+import { messageOf } from "../haystack/errors.ts";
+import { decodeFile } from "../haystack/text.ts";
+import type { Config } from "../runtime/config.ts";
+import { type ConfigFiles, readConfigFiles } from "../runtime/config-files.ts";
+import { ConfigError, type Fault } from "../runtime/faults.ts";
+import { Gateway, type GatewayOptions } from "../runtime/gateway.ts";
+import { profileFor } from "./appliance/profiles.ts";
 import { typesFor } from "./ext-types.ts";
-import { configOption } from "./options.ts";
+import { profileOption, runningConfigOption } from "./options.ts";
 
-async function check({ config: configDir }: { config: string }): Promise<void> {
+async function codecFaults(files: ConfigFiles): Promise<Fault[]> {
+  const sandbox = codecFiles(files).length > 0 ? await Sandbox.load(() => 400) : undefined;
+  return codecFiles(files).flatMap((file) => {
+    try {
+      sandbox?.tryLoading(file, decodeFile(files.get(file) ?? Buffer.alloc(0)).text);
+      return [];
+    } catch (err) {
+      const [, line = 0, message = ""] = /^(?:line (\d+): )?(.*)/s.exec(messageOf(err)) ?? [];
+      return { file, line: Number(line), message };
+    }
+  });
+}
+
+/** Throws a ConfigError with every fault. */
+export async function checked(files: ConfigFiles, options: Omit<GatewayOptions, "dataDir">): Promise<Config> {
+  const faults = await codecFaults(files);
+  try {
+    const config = new Gateway({ ...options, dataDir: null }).parse(files);
+    if (faults.length === 0) return config;
+  } catch (err) {
+    if (!(err instanceof ConfigError)) throw err;
+    faults.push(...err.faults);
+  }
+  throw new ConfigError(faults);
+}
+
+async function check({ config: configDir, profile }: { config: string; profile?: string }): Promise<void> {
   const files = await readConfigFiles(configDir);
-  const { records } = new Gateway({
+  const { records } = await checked(files, {
     types: await typesFor(configDir),
     configDir,
-    dataDir: null,
     env: process.env,
-  }).parse(files);
+    ...(await profileFor(profile)),
+  });
   const written = [...records.values()].filter(({ line }) => line > 0).length;
   console.log(
     `ok: ${written} ${written === 1 ? "record" : "records"} in ${files.size} ${files.size === 1 ? "file" : "files"}`,
@@ -22,6 +55,7 @@ export function checkCommand(program: Command): void {
   program
     .command("check")
     .description("validate a configuration, without opening any connection")
-    .addOption(configOption().makeOptionMandatory())
+    .addOption(runningConfigOption())
+    .addOption(profileOption())
     .action(check);
 }

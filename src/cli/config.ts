@@ -1,3 +1,52 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
+import { alignColumns } from "../exts/axon/formats.ts";
+import type { RevisionRow } from "../exts/page/shapes.ts";
+import type { Json } from "../haystack/json-reader.ts";
+import { printable } from "../haystack/text.ts";
+import { askDaemon } from "../runtime/control.ts";
+import { runningDataOption } from "./options.ts";
 
-export function configCommand(_program: Command): void {}
+function revisionNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a number from "hayloft config list".');
+  return Number(text);
+}
+
+function show(list: Json, most?: number): void {
+  const rows = (list as unknown as RevisionRow[]).slice(0, most).map(({ number, ts, source, by, state, failed }) => {
+    return [
+      String(number),
+      new Date(ts).toISOString().slice(0, 19),
+      source,
+      by,
+      failed ? `${state}: ${failed}` : state,
+    ];
+  });
+  console.log(
+    alignColumns([["revision", "time (UTC)", "source", "by", "state"], ...rows])
+      .map(printable)
+      .join("\n"),
+  );
+}
+
+export function configCommand(program: Command): void {
+  const config = program.command("config").description("see and change the running gateway's revisions");
+  const command = (name: string, description: string): Command =>
+    config.command(name).description(description).addOption(runningDataOption());
+  command("list", "list the last ten revisions").action(async ({ data }) => show(await askDaemon(data, "revisions")));
+  command("diff", "show what changed: by default in the revision in force")
+    .argument("[from]", "a revision", revisionNumber)
+    .argument("[to]", "default: the one in force", revisionNumber)
+    .action(async (from, to, { data }) => {
+      const lines = (await askDaemon(data, "diff", { from, to })) as string[];
+      console.log(lines.map(printable).join("\n") || "They are the same.");
+    });
+  command("rollback", "put an earlier revision into force again")
+    .argument("[revision]", "default: the one that ran before", revisionNumber)
+    .action(async (number, { data }) => show(await askDaemon(data, "rollBack", { number }), 1));
+  command("reload", "read the configuration folder again, and print its faults")
+    .option("--force", "use the folder even if it is unchanged and a push is in force")
+    .action(async ({ data, force }) => show(await askDaemon(data, "reload", { force }), 1));
+  command("key", "print the fingerprint of the key that pushes are encrypted for").action(async ({ data }) =>
+    console.log(await askDaemon(data, "gatewayKey")),
+  );
+}

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { mkdtemp, rm } from "node:fs/promises";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
@@ -5,6 +6,9 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { brokerExt } from "../exts/broker/index.ts";
 import { extTypes } from "../exts/index.ts";
+import { startConfigured } from "../exts/remote/startup.ts";
+import { ACCOUNT, verifierOf } from "../exts/user/accounts.ts";
+import { webExt } from "../exts/web/index.ts";
 import { printable } from "../haystack/text.ts";
 import { Gateway } from "../runtime/gateway.ts";
 import { listen } from "../runtime/listen.ts";
@@ -12,6 +16,7 @@ import { logToStderr, type PortFlags, portSettings, readyLine, untilStopSignal }
 import { Cloud } from "./demo/cloud.ts";
 import { simulateSensors } from "./demo/sensors.ts";
 import { demoFiles } from "./demo/site.ts";
+import { writeNewFiles } from "./new-files.ts";
 
 function say(stage: string, text: string): void {
   console.log(`${new Date().toTimeString().slice(0, 8)}  ${stage.padEnd(9)} ${printable(text)}`);
@@ -27,19 +32,31 @@ async function usualOrAny(port: number): Promise<string> {
 
 async function demo(flags: PortFlags): Promise<void> {
   const stopSignal = untilStopSignal();
-  const dataDir = await mkdtemp(join(tmpdir(), "hayloft-demo-"));
+  const dir = await mkdtemp(join(tmpdir(), "hayloft-demo-"));
   try {
     const cloud = await Cloud.start(say);
     const ports = {
       mqttPort: flags.mqttPort ?? (await usualOrAny(1883)),
       httpPort: flags.httpPort ?? (await usualOrAny(8080)),
     };
-    const gateway = new Gateway({ types: extTypes, dataDir, flags: portSettings(ports) });
-    logToStderr(gateway, "text");
-    await gateway.start(gateway.parse(demoFiles(cloud.uri)));
-    console.log(
-      `${readyLine(gateway)}\nTry: hayloft eval --data ${dataDir} 'readAll(point)'\nCtrl-C stops the demo.\n`,
+    const [configDir, dataDir] = [join(dir, "config"), join(dir, "data")];
+    await writeNewFiles(configDir, demoFiles(cloud.uri));
+    const create = (): Gateway => {
+      const made = new Gateway({ types: extTypes, configDir, dataDir, flags: portSettings(ports) });
+      logToStderr(made, "text");
+      return made;
+    };
+    const gateway = await startConfigured(create, configDir, dataDir);
+    const password = randomBytes(6).toString("hex");
+    await gateway.secrets.set(
+      `${ACCOUNT}admin`,
+      JSON.stringify({ role: "admin", verifier: await verifierOf(password) }),
     );
+    console.log(readyLine(gateway));
+    console.log(
+      `Status page: ${gateway.ext(webExt).addresses()[0]}/ (to change things, log in as admin with ${password})`,
+    );
+    console.log(`Try: hayloft eval --data ${dataDir} 'readAll(point)'\nCtrl-C stops the demo.\n`);
 
     let stored = gateway.journal.durable;
     gateway.journal.onDurable.add(() => {
@@ -51,7 +68,7 @@ async function demo(flags: PortFlags): Promise<void> {
     stopSensors();
     await gateway.stop();
   } finally {
-    await rm(dataDir, { recursive: true, force: true });
+    await rm(dir, { recursive: true, force: true });
   }
   process.exit(0);
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import settings from "../../examples/starter/hayloft.yaml";
-import site from "../../examples/starter/site.trio";
+import settings from "../../examples/starter/hayloft.yaml?text";
+import site from "../../examples/starter/site.trio?text";
 import { writeNewFiles } from "./new-files.ts";
 
 export const STARTER = { "hayloft.yaml": settings, "site.trio": site };

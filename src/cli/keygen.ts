@@ -1,3 +1,18 @@
+import { chmod } from "node:fs/promises";
+import { basename, dirname } from "node:path";
 import type { Command } from "commander";
+import { newKeyPair } from "../exts/remote/keys.ts";
+import { writeNewFiles } from "./new-files.ts";
 
-export function keygenCommand(_program: Command): void {}
+async function keygen(file: string): Promise<void> {
+  const { privateKey, publicKey } = newKeyPair("ed25519");
+  await writeNewFiles(dirname(file), { [basename(file)]: privateKey, [`${basename(file)}.pub`]: publicKey }, 0o600);
+  await chmod(`${file}.pub`, 0o644);
+  console.log(
+    `Wrote ${file}, which signs pushes: keep it secret.\nCopy ${file}.pub into trusted-keys/ of each gateway's configuration.`,
+  );
+}
+
+export function keygenCommand(program: Command): void {
+  program.command("keygen <file>").description("write an Ed25519 key for signing pushes, and its .pub").action(keygen);
+}

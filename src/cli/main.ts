@@ -14,6 +14,7 @@ import { importCommand } from "./import.ts";
 import { initCommand } from "./init.ts";
 import { installCommand } from "./install.ts";
 import { keygenCommand } from "./keygen.ts";
+import { provisionCommand } from "./provision.ts";
 import { pushCommand } from "./push.ts";
 import { restoreCommand } from "./restore.ts";
 import { runCommand } from "./run.ts";
@@ -47,6 +48,7 @@ const COMMANDS = [
   backupCommand,
   restoreCommand,
   installCommand,
+  provisionCommand,
 ];
 for (const addTo of COMMANDS) addTo(program);
 

@@ -1,19 +1,27 @@
 import type { Command } from "commander";
+import { blameCustomExt } from "../exts/custom/load.ts";
+import { remoteExt } from "../exts/remote/index.ts";
+import { startConfigured } from "../exts/remote/startup.ts";
 import { messageOf } from "../haystack/errors.ts";
 import { Gateway } from "../runtime/gateway.ts";
-import { configAtStart, reloadConfig } from "./config-source.ts";
+import { profileFor } from "./appliance/profiles.ts";
+import { reportToSystemd } from "./appliance/systemd.ts";
 import { logToStderr, type PortFlags, portSettings, readyLine, untilStopSignal } from "./daemon.ts";
 import { typesFor } from "./ext-types.ts";
-import { configOption, dataOption } from "./options.ts";
+import { configOption, dataOption, profileOption } from "./options.ts";
 
 interface Flags extends PortFlags {
   readonly config: string;
   readonly data: string;
+  readonly profile?: string;
 }
 
-async function reload(gateway: Gateway, configDir: string): Promise<void> {
+/** A disk that does not answer must not keep the process for ever. Nothing that is pending was acknowledged. */
+const STOP_TIMEOUT_MS = 60_000;
+
+async function reload(gateway: Gateway): Promise<void> {
   try {
-    await reloadConfig(gateway, configDir);
+    await gateway.ext(remoteExt).reload("SIGHUP");
     gateway.log.info("configuration reloaded");
   } catch (err) {
     for (const line of messageOf(err).split("\n")) gateway.log.error(line);
@@ -24,26 +32,37 @@ async function reload(gateway: Gateway, configDir: string): Promise<void> {
 async function run(flags: Flags): Promise<void> {
   const stopSignal = untilStopSignal();
   const { config: configDir, data: dataDir } = flags;
+  let latest: Gateway | undefined;
   const start = async (): Promise<Gateway> => {
-    const gateway = new Gateway({
+    const options = {
       types: await typesFor(configDir),
       configDir,
       dataDir,
       env: process.env,
       flags: portSettings(flags),
-    });
-    logToStderr(gateway);
-    await gateway.start(await configAtStart(gateway, configDir));
-    return gateway;
+      ...(await profileFor(flags.profile)),
+    };
+    const create = (): Gateway => {
+      latest = new Gateway(options);
+      logToStderr(latest);
+      return latest;
+    };
+    return startConfigured(create, configDir, dataDir);
   };
-  // Starting and reloads take turns.
-  let turn = start();
-  process.on("SIGHUP", () => {
-    turn = turn.then((gateway) => reload(gateway, configDir).then(() => gateway));
+  process.on("uncaughtException", (err) => {
+    if (latest && blameCustomExt(latest, err)) return;
+    process.stderr.write(`${err?.stack ?? err}\n`);
+    process.exit(70);
   });
-  console.log(readyLine(await turn));
+  const started = start();
+  process.on("SIGHUP", () => void started.then(reload, () => {}));
+  const gateway = await started;
+  console.log(readyLine(gateway));
+  const stopReporting = reportToSystemd(gateway);
   await stopSignal;
-  await (await turn).stop();
+  stopReporting();
+  setTimeout(() => process.exit(1), STOP_TIMEOUT_MS);
+  await gateway.stop();
   process.exit(0);
 }
 
@@ -53,6 +72,7 @@ export function runCommand(program: Command): void {
     .description("run the gateway; SIGHUP reloads the configuration")
     .addOption(configOption().makeOptionMandatory())
     .addOption(dataOption().makeOptionMandatory())
+    .addOption(profileOption())
     .option("--mqtt-port <port>", "the broker's port; 0 picks a free one")
     .option("--http-port <port>", "the web server's port; 0 picks a free one")
     .action(run);

@@ -1,13 +1,17 @@
 import type { ExtType } from "../runtime/ext.ts";
+import { apiExt } from "./api/index.ts";
 import { axonExt } from "./axon/index.ts";
 import { bridgeExt } from "./bridge/index.ts";
 import { brokerExt } from "./broker/index.ts";
+import { clockExt } from "./clock/index.ts";
 import { deviceExt } from "./device/index.ts";
 import { forwardExt } from "./forward/index.ts";
 import { hisExt } from "./his/index.ts";
 import { mqttExt } from "./mqtt/index.ts";
+import { pageExt } from "./page/index.ts";
 import { pointExt } from "./point/index.ts";
 import { remoteExt } from "./remote/index.ts";
+import { storageExt } from "./storage/index.ts";
 import { systemExt } from "./system/index.ts";
 import { taskExt } from "./task/index.ts";
 import { templateExt } from "./template/index.ts";
@@ -21,15 +25,19 @@ export const extTypes: readonly ExtType[] = [
   mqttExt,
   webExt,
   userExt,
+  apiExt,
+  pageExt,
   axonExt,
   templateExt,
   forwardExt,
   bridgeExt,
+  clockExt,
   hisExt,
   pointExt,
   writeExt,
   deviceExt,
   taskExt,
+  storageExt,
   systemExt,
   remoteExt,
 ];

@@ -1,7 +1,7 @@
 import type { Builtin } from "../axon/builtin.ts";
 import { didYouMean, nearest } from "../haystack/suggest.ts";
 import { decodeFile } from "../haystack/text.ts";
-import type { Dict } from "../haystack/values.ts";
+import { Dict } from "../haystack/values.ts";
 import type { ConfigFiles } from "./config-files.ts";
 import { faultAt, recordsInTrio, type SourceRecord, settleRecords } from "./config-records.ts";
 import { coreSections } from "./core-settings.ts";
@@ -55,7 +55,10 @@ export function parseConfig(files: ConfigFiles, context: ConfigContext): Config 
     faults,
   );
 
-  const all = types.reduce((so, type) => type.records?.(files, so, faults) ?? so, recordsInTrio(files, faults));
+  const all = types.reduce(
+    (so, type) => type.records?.(files, so, faults, settings.get(type.name) ?? Dict.EMPTY) ?? so,
+    recordsInTrio(files, faults),
+  );
   const { records, secrets } = settleRecords(all, env, faults);
 
   const view: ConfigView = { files, records, settings, builtins, faults };

@@ -10,11 +10,23 @@ function checkedId(id: string): string {
 }
 
 export const gatewaySettings = {
-  id: field.text("Names this gateway upstream. Default: the host name.").map(checkedId).optional().needsRestart(),
+  id: field
+    .text("Names this gateway upstream. Default: the host name, or one made at the first start of the service.")
+    .map(checkedId)
+    .optional()
+    .needsRestart(),
   tz: field.zone("The zone of schedules, and of points without `tz`. Default: the host's.").optional().needsRestart(),
   steadyState: field
     .duration("How long after the start interval collection, schedules and point writes wait.", "0s", "1hr")
     .or("10s")
+    .needsRestart(),
+  realTimeClock: field
+    .custom(
+      "true, false or auto",
+      "Whether the clock is right at boot. If not, samples are flagged until it is set. `auto` looks for one.",
+      (val) => (typeof val === "boolean" || val === "auto" ? val : undefined),
+    )
+    .or(true)
     .needsRestart(),
 };
 
@@ -28,6 +40,17 @@ export const storeSettings = {
   commitInterval: field
     .duration("The least time between two syncs. Longer spares flash and delays acknowledgements.", "0s", "500ms")
     .or("0s")
+    .needsRestart(),
+  quota: field.size("The most that the store may take on disk.", "100KB", "10000GB").or("4GiB"),
+  minFree: field
+    .size("Space that is left free on the disk. LevelDB needs some to give any back.", "0", "10000GB")
+    .or("64MiB"),
+  whenFull: field
+    .oneOf("At either limit: stop acknowledging, or give up the oldest unsent samples.", ["refuse", "dropOldest"])
+    .or("refuse"),
+  cacheSize: field
+    .size("LevelDB's read cache, and each of its two write buffers.", "256KB", "256MiB")
+    .or("2MiB")
     .needsRestart(),
 };
 

@@ -60,7 +60,7 @@ export interface ExtType<E extends Ext = Ext> {
   /** If it does not start, the gateway does not. Any other is faulted, and the gateway goes on. */
   readonly vital?: boolean;
   /** The records so far, with what it adds to them. */
-  records?(files: ConfigFiles, written: readonly SourceRecord[], faults: Fault[]): SourceRecord[];
+  records?(files: ConfigFiles, written: readonly SourceRecord[], faults: Fault[], settings: Dict): SourceRecord[];
   check?(config: ConfigView): void;
   /** Must only construct: `check` makes extensions without starting them. */
   create(gateway: Gateway): E;

@@ -1,4 +1,5 @@
-import { mkdir } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { mkdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { getHeapStatistics } from "node:v8";
 import type { Builtin } from "../axon/builtin.ts";
@@ -44,6 +45,7 @@ export interface GatewayOptions {
   readonly configDir?: string;
   readonly clock?: Clock;
   readonly env?: Env;
+  readonly profileName?: string;
   readonly profile?: readonly Setting[];
   readonly flags?: readonly Setting[];
 }
@@ -61,6 +63,8 @@ export class Gateway implements Host {
   id = "";
   tz: TimeZone = UTC;
   steady = false;
+  /** The data folder was copied from another box, so what named that box must not name this one. */
+  copied = false;
   // These are there from `start` on.
   config!: Config;
   store!: Store;
@@ -142,6 +146,7 @@ export class Gateway implements Host {
     try {
       await this.open(config);
       for (const lifecycle of this.lifecycles) await lifecycle.start();
+      if (this.copied) await this.store.commit().then(() => rm(join(this.options.dataDir ?? "", "copied")));
       // Sources of traffic come first in the list, and must be the last to let it in.
       for (const lifecycle of this.lifecycles.toReversed()) await lifecycle.becomeReady();
       const { dataDir } = this.options;
@@ -160,7 +165,11 @@ export class Gateway implements Host {
     this.startedAt = this.clock.monotonic();
     this.settings = new Map(config.settings);
     this.applyLogSettings();
-    const { id = defaultGatewayId(), tz = hostZone() } = readFields(gatewaySettings, this.settingsOf("gateway"));
+    const named = dataDir && (await readFile(join(dataDir, "gateway-id"), "utf8").catch(() => "")).split("\n")[0];
+    const { id = named || defaultGatewayId(), tz = hostZone() } = readFields(
+      gatewaySettings,
+      this.settingsOf("gateway"),
+    );
     [this.id, this.tz] = [id, tz];
     if (dataDir !== null) {
       await mkdir(dataDir, { recursive: true, mode: 0o700 }).catch((err) => {
@@ -168,11 +177,15 @@ export class Gateway implements Host {
       });
     }
     const log = this.logs.logger("store");
+    const { commitInterval, cacheSize } = readFields(storeSettings, this.settingsOf("store"));
     this.store = await Store.open(dataDir === null ? null : join(dataDir, "store"), {
-      commitIntervalMs: readFields(storeSettings, this.settingsOf("store")).commitInterval,
+      commitIntervalMs: commitInterval,
+      cacheBytes: cacheSize,
       onError: (message) => log.limited("error", message, message),
     });
     this.journal = await Journal.open(this.store);
+    this.copied = dataDir !== null && existsSync(join(dataDir, "copied"));
+    await this.store.renewStreamIfNeeded(this.journal.end, this.copied);
     this.history = await History.open(this.store, this.journal);
     this.secrets = await Secrets.open(dataDir, this.report);
     this.audit = await AuditLog.open(this.store, this.clock);
@@ -273,6 +286,11 @@ export class Gateway implements Host {
     for (const fault of this.config.minorFaults)
       problems.push({ message: faultLine(fault), advice: "Mend it, then reload." });
     problems.push(...this.guard.problems());
+    if (this.store.damage)
+      problems.push({
+        message: this.store.damage,
+        advice: "The card may be failing: make a backup and replace it. This clears at a restart.",
+      });
     if (failure === null) return problems;
     return [
       { message: `The store cannot write: ${failure}`, advice: "Free some space, or replace the card." },
@@ -286,7 +304,7 @@ export class Gateway implements Host {
     return {
       id: this.id,
       version: VERSION,
-      health: this.store.failure !== null ? "fault" : problems.length > 0 ? "degraded" : "ok",
+      health: (this.store.failure ?? this.store.full) !== null ? "fault" : problems.length > 0 ? "degraded" : "ok",
       uptimeSeconds: Math.floor(this.uptimeMs / 1000),
       steadyState: this.steady,
       records: this.records.size,

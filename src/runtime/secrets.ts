@@ -19,7 +19,7 @@ export class Secrets {
 
   private constructor(
     private readonly path: string | null,
-    private readonly stored: Map<string, string>,
+    readonly stored: Map<string, string>,
     private readonly onError: (err: unknown) => void,
   ) {
     this.changed = new Signal(onError);

@@ -126,6 +126,11 @@ export class Journal {
     return this.positions;
   }
 
+  /** Every key before this one is deleted. */
+  get keyAfterSwept(): string {
+    return journalKey(this.swept + 1);
+  }
+
   /** A new cursor is written with the next batch, before any item that it must hold. */
   setCursor(name: string, seq: number): void {
     const known = this.positions.get(name);

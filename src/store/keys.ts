@@ -4,6 +4,11 @@ export const FORMAT = 1;
 export const FORMAT_KEY = "m/format";
 export const STREAM_KEY = "m/stream";
 
+/** The streams that this store had before, each with the last number that it gave out. */
+export const FORMER_STREAMS_KEY = "m/former";
+/** While it is there, the store must take a new stream before it gives out a number. */
+export const RENEW_KEY = "m/renew";
+
 export interface KeyRange {
   readonly gt?: string;
   readonly gte?: string;
@@ -23,12 +28,14 @@ export function under(prefix: string): { gte: string; lt: string } {
 
 export const numberIn = (key: string): number => Number(key.slice(-16));
 
-export const tablePrefix = (table: string): string => `t/${table}/`;
+export const TABLES = "t/";
+export const tablePrefix = (table: string): string => `${TABLES}${table}/`;
 
 export const JOURNAL = "j/";
 export const journalKey = (lastSeq: number): string => JOURNAL + digits(lastSeq);
 
-export const inboxPrefix = (taskId: string): string => `i/${taskId}/`;
+export const INBOXES = "i/";
+export const inboxPrefix = (taskId: string): string => `${INBOXES}${taskId}/`;
 export const inboxKey = (taskId: string, last: number): string => inboxPrefix(taskId) + digits(last);
 
 export const HEADS = "p/";

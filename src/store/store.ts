@@ -2,12 +2,22 @@ import { randomBytes } from "node:crypto";
 import type { AbstractSnapshot } from "abstract-level";
 import { messageOf } from "../haystack/errors.ts";
 import { frame, unframe } from "./frame.ts";
-import { FORMAT, FORMAT_KEY, type KeyRange, STREAM_KEY } from "./keys.ts";
-import { type Level, openLevel } from "./level.ts";
+import { FORMAT, FORMAT_KEY, FORMER_STREAMS_KEY, type KeyRange, RENEW_KEY, STREAM_KEY } from "./keys.ts";
+import {
+  checkFormat,
+  isCorruption,
+  type Level,
+  markDamaged,
+  markSound,
+  openInMemory,
+  openOnDisk,
+  repairLevel,
+} from "./level.ts";
 
 export interface StoreOptions {
   /** The least time between two syncs. */
   readonly commitIntervalMs?: number;
+  readonly cacheBytes?: number;
   readonly onError?: (message: string) => void;
 }
 
@@ -20,6 +30,9 @@ export interface ScanOptions extends KeyRange {
 /** Past this much unsynced data, sources stop reading from their sockets. */
 const MAX_PENDING_BYTES = 8 << 20;
 const RETRY_MS = 1000;
+const MAX_FORMER_STREAMS = 100;
+
+const newStream = (): string => randomBytes(8).toString("hex");
 
 class Batch {
   /** Null deletes. */
@@ -53,27 +66,36 @@ export class Store {
   stream = "";
   /** Why writes are failing, while they are. */
   failure: string | null = null;
+  /** What was found damaged since the start. */
+  damage: string | null = null;
   commits = 0;
   /** Bytes handed to LevelDB since the start. */
   written = 0;
+  onCommit: () => void = () => {};
   private shortage: { reason: string; readonly over: Promise<void>; end(): void } | undefined;
+  private formerStreams: (readonly [stream: string, through: number])[] = [];
   private open = new Batch();
   private writing: Batch | null = null;
   private timer: NodeJS.Timeout | undefined;
   private armedFor = Number.POSITIVE_INFINITY;
   private lastStart = Number.NEGATIVE_INFINITY;
   private closing = false;
+  private readonly sweeps = new Set<Promise<void>>();
   private readonly chores = new Set<Promise<void>>();
 
   private constructor(
     readonly db: Level,
+    private readonly dir: string | null,
     private readonly options: StoreOptions,
   ) {}
 
   static async open(dir: string | null, options: StoreOptions = {}): Promise<Store> {
-    const store = new Store(await openLevel(dir), options);
+    const { db, damage } = dir === null ? { db: await openInMemory() } : await openOnDisk(dir, options.cacheBytes);
+    const store = new Store(db, dir, options);
     try {
-      await store.identify(dir);
+      if (damage) store.damaged(damage);
+      await store.identify(dir, damage !== undefined);
+      if (dir !== null) await markSound(dir);
       return store;
     } catch (err) {
       await store.db.close();
@@ -81,18 +103,38 @@ export class Store {
     }
   }
 
-  private async identify(dir: string | null): Promise<void> {
+  private async identify(dir: string | null, repaired: boolean): Promise<void> {
     const format = await this.get(FORMAT_KEY);
-    if (format && Number(format) > FORMAT) {
-      throw new Error(
-        `The store in ${dir} has format ${format} and this Hayloft reads up to ${FORMAT}: install a newer one.`,
-      );
-    }
-    const stream = await this.get(STREAM_KEY);
-    this.stream = stream?.toString() ?? randomBytes(8).toString("hex");
-    if (format && stream) return;
-    const puts = Object.entries({ [FORMAT_KEY]: String(FORMAT), [STREAM_KEY]: this.stream });
+    checkFormat(format?.toString(), dir);
+    const [stream, former] = await this.getMany([STREAM_KEY, FORMER_STREAMS_KEY]);
+    this.stream = stream?.toString() ?? newStream();
+    this.formerStreams = JSON.parse(former?.toString() ?? "[]");
+    if (format && stream && !repaired) return;
+    const puts = Object.entries({
+      [FORMAT_KEY]: String(FORMAT),
+      [STREAM_KEY]: this.stream,
+      ...(repaired && { [RENEW_KEY]: "" }),
+    });
     await this.write(new Map(puts.map(([key, value]) => [key, frame(value)])));
+  }
+
+  /**
+   * A store that was restored, repaired or copied may lack samples that were sent, and must not use their numbers
+   * again. What it still holds keeps its stream, so that a receiver knows the repeats.
+   */
+  async renewStreamIfNeeded(lastSeq: number, copied: boolean): Promise<void> {
+    if (!copied && !(await this.get(RENEW_KEY))) return;
+    this.formerStreams = [...this.formerStreams.slice(-MAX_FORMER_STREAMS), [this.stream, lastSeq]];
+    this.stream = newStream();
+    this.put(FORMER_STREAMS_KEY, JSON.stringify(this.formerStreams));
+    this.put(STREAM_KEY, this.stream);
+    this.del(RENEW_KEY);
+    await this.commit();
+  }
+
+  /** The stream that a number belongs to, and the last number of that stream. */
+  streamOf(seq: number): readonly [stream: string, through: number] {
+    return this.formerStreams.find(([, through]) => seq <= through) ?? [this.stream, Number.POSITIVE_INFINITY];
   }
 
   /** Why no new data is taken, although what frees space is still written. */
@@ -153,13 +195,17 @@ export class Store {
 
   /** Deletes a range after the present batch. It is not atomic: use it for what that batch made obsolete. */
   sweep(range: KeyRange): void {
-    this.afterCommit(() => this.chore(this.db.clear(range)));
+    this.afterCommit(() => {
+      const sweep = this.chore(this.db.clear(range)).finally(() => this.sweeps.delete(sweep));
+      this.sweeps.add(sweep);
+    });
   }
 
   /** Background work that `close` waits for. */
-  chore(work: Promise<void>): void {
+  chore(work: Promise<void>): Promise<void> {
     const tracked = work.catch((err) => this.report(messageOf(err))).finally(() => this.chores.delete(tracked));
     this.chores.add(tracked);
+    return tracked;
   }
 
   /** Resolves when all that is staged is synced. While the disk fails it waits; it rejects only on close. */
@@ -167,6 +213,12 @@ export class Store {
     if (this.open.empty) return this.writing?.done ?? Promise.resolve();
     this.dueWithin(0);
     return this.open.done;
+  }
+
+  /** Resolves when what is staged is written, and what that made obsolete is deleted. */
+  async settle(): Promise<void> {
+    await this.commit();
+    await Promise.all(this.sweeps);
   }
 
   private dueWithin(ms: number): void {
@@ -194,7 +246,7 @@ export class Store {
     for (const packer of batch.packers) packer();
     this.open = new Batch();
     const failure = batch.writes.size > 0 ? await this.writeUntilDone(batch) : undefined;
-    if (!failure) for (const action of batch.afterwards) action();
+    if (!failure) for (const action of [...batch.afterwards, this.onCommit]) action();
     this.writing = null;
     this.armedFor = Number.POSITIVE_INFINITY;
     batch.settle(failure);
@@ -217,10 +269,21 @@ export class Store {
         return undefined;
       } catch (err) {
         this.failure = messageOf(err instanceof Error && err.cause ? err.cause : err);
+        if (this.dir !== null && isCorruption(err)) await this.repair(this.dir);
         this.report(`cannot write, so nothing is acknowledged: ${this.failure}`);
         if (this.closing) return new Error(`The last data could not be written: ${this.failure}.`);
         await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
       }
+    }
+  }
+
+  /** A compaction that meets a damaged file stops all writes, and would meet it again after a mere reopening. */
+  private async repair(dir: string): Promise<void> {
+    try {
+      await this.db.close();
+      this.damaged(await repairLevel(dir, this.failure ?? ""));
+    } catch (err) {
+      this.report(`the store cannot be repaired: ${messageOf(err)}`);
     }
   }
 
@@ -232,20 +295,31 @@ export class Store {
   }
 
   async get(key: string, snapshot?: AbstractSnapshot): Promise<Buffer | undefined> {
-    return this.verified(key, await this.db.get(key, { snapshot }));
+    return this.verified(key, await this.db.get(key, { snapshot }).catch((err) => this.unreadable(err)));
   }
 
   async getMany(keys: string[]): Promise<(Buffer | undefined)[]> {
-    const values = await this.db.getMany(keys);
-    return keys.map((key, i) => this.verified(key, values[i]));
+    const values = await this.db.getMany(keys).catch((err) => this.unreadable(err));
+    return values ? keys.map((key, i) => this.verified(key, values[i])) : Promise.all(keys.map((key) => this.get(key)));
   }
 
   /** Damaged values are reported and left out. */
   async *scan(options: ScanOptions): AsyncGenerator<[string, Buffer]> {
-    for await (const [key, framed] of this.db.iterator(options)) {
-      const value = this.verified(key, framed);
-      if (value) yield [key, value];
+    try {
+      for await (const [key, framed] of this.db.iterator(options)) {
+        const value = this.verified(key, framed);
+        if (value) yield [key, value];
+      }
+    } catch (err) {
+      this.unreadable(err);
     }
+  }
+
+  /** LevelDB passes over a block that it cannot read, and says so afterwards. The next start repairs the store. */
+  private unreadable(err: unknown): undefined {
+    if (!isCorruption(err)) throw err;
+    if (this.dir !== null && !this.damage) markDamaged(this.dir);
+    this.damaged(`Part of the store cannot be read, and is repaired at the next start: ${messageOf(err)}`);
   }
 
   /** Bytes on disk, not counting the newest few MiB. */
@@ -259,13 +333,23 @@ export class Store {
   }
 
   async lastKey(range: KeyRange): Promise<string | undefined> {
-    return (await this.db.keys({ ...range, reverse: true, limit: 1 }).all())[0];
+    return (
+      await this.db
+        .keys({ ...range, reverse: true, limit: 1 })
+        .all()
+        .catch((err) => this.unreadable(err))
+    )?.[0];
   }
 
   private verified(key: string, framed: Buffer | undefined): Buffer | undefined {
     const value = framed && unframe(framed);
-    if (framed && !value) this.report(`the value of ${key} is damaged and was skipped`);
+    if (framed && !value) this.damaged(`The stored value ${key} is damaged, and was skipped`);
     return value;
+  }
+
+  private damaged(message: string): void {
+    this.damage ??= message;
+    this.report(message);
   }
 
   private report(message: string): void {

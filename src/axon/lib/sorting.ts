@@ -38,10 +38,9 @@ export function sortInTurn(cx: Context, items: List, order: Order): Eventual<Lis
 }
 
 /** Ignores case, and orders runs of digits by value: VAV-2 comes before VAV-10. */
-export function compareNames(a: string, b: string): number {
-  const key = (name: string): string => name.toLowerCase().replace(/\d+/g, (digits) => digits.padStart(16, "0"));
-  return compare(key(a), key(b));
-}
+export const sortKeyOf = (name: string): string =>
+  name.toLowerCase().replace(/\d+/g, (digits) => digits.padStart(16, "0"));
+export const compareNames = (a: string, b: string): number => compare(sortKeyOf(a), sortKeyOf(b));
 
 /** Orders the cells of a column, which may be of mixed kinds. */
 function compareCells(a: Val, b: Val): number {

@@ -2,9 +2,10 @@ import { toDis } from "../../haystack/display.ts";
 import { messageOf } from "../../haystack/errors.ts";
 import { Filter } from "../../haystack/filter.ts";
 import type { JsonObject } from "../../haystack/json-reader.ts";
-import { Dict } from "../../haystack/values.ts";
+import { Dict, MARKER, Ref } from "../../haystack/values.ts";
 import type { Cancel } from "../../runtime/clock.ts";
 import type { ConfigFiles } from "../../runtime/config-files.ts";
+import type { SourceRecord } from "../../runtime/config-records.ts";
 import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
 import * as field from "../../runtime/fields.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
@@ -23,6 +24,11 @@ import { Registry } from "./registry.ts";
 import { deviceKinds, discoverTags } from "./tags.ts";
 
 const settings = {
+  discover: field
+    .oneOf("A format to discover, unless a record has `discover`. Firmware profiles set it.", [...FORMATS.keys()])
+    .optional()
+    .needsRestart(),
+  discoverUri: field.uri("The broker to discover it on. Default: the embedded one.").optional().needsRestart(),
   maxDevices: field.whole("Discovery adds no device past this many.", 0, 100_000).or(1000),
   maxPoints: field.whole("Discovery adds no point to a device that has this many.", 0, 1000).or(100),
   codecTimeout: field.duration("How long a codec may take for one frame.", "1ms", "1s").or("50ms"),
@@ -209,11 +215,32 @@ export class DeviceExt extends Ext<typeof settings> {
   }
 }
 
+/** The records for the network server that the settings name. */
+function withLocalServer(written: readonly SourceRecord[], given: Dict): readonly SourceRecord[] {
+  const { discover, discoverUri } = field.readFields(settings, given);
+  if (discover === undefined || written.some(({ tags }) => tags.has("discover"))) return written;
+  const server =
+    discoverUri === undefined
+      ? undefined
+      : Dict.of({ id: new Ref("loraServer"), dis: "Network server", conn: MARKER, mqttConn: MARKER, uri: discoverUri });
+  const discovery = Dict.of({
+    id: new Ref("loraDiscovery"),
+    dis: "Discovery",
+    discover,
+    mqttConnRef: server?.get("id"),
+  });
+  return [
+    ...[server ?? [], discovery].flat().map((tags) => ({ tags, file: "device.discover", line: 0, lines: new Map() })),
+    ...written,
+  ];
+}
+
 export const deviceExt: ExtType<DeviceExt> = {
   name: "device",
   doc: "Makes devices and points from the messages of network servers and bridges.",
   settings,
   kinds: deviceKinds,
+  records: (_files, written, _faults, given) => [...withLocalServer(written, given)],
   vital: true,
   create: (gateway) => new DeviceExt(gateway),
 };

@@ -120,7 +120,7 @@ export class Registry {
       his: MARKER,
       hisCollectAll: MARKER,
       kind,
-      unit: kind === "Number" && unit ? (findUnit(unit)?.symbol ?? (unit === "dBm" ? "_dBm" : null)) : null,
+      unit: kind === "Number" && unit ? findUnit(unit)?.symbol : null,
       navName: short(name),
       disMacro: "$deviceRef $navName",
       deviceField: name,

@@ -57,15 +57,16 @@ export class HisSender {
   private async drain(): Promise<void> {
     const { channel, cursor } = this;
     const { journal, store } = channel.gateway;
-    const batcher = new Batcher(`{"stream":"${store.stream}","items":[`, channel.maxBytes);
     this.busy = true;
     while (channel.live && this.sent < journal.durable) {
       await this.room();
       // The quota may have moved the cursor on.
       const after = Math.max(this.sent, journal.cursors.get(cursor) ?? 0);
       const { entries, through } = await journal.read(after, READ_ITEMS);
+      const [stream, last] = store.streamOf(after + 1);
+      const batcher = new Batcher(`{"stream":"${stream}","items":[`, channel.maxBytes);
       for (const { first, items } of entries) {
-        for (let i = Math.max(0, after + 1 - first); i < items.length; i++) {
+        for (let i = Math.max(0, after + 1 - first); i < items.length && first + i <= last; i++) {
           const [item, seq] = [items[i] as Item, first + i];
           const notes = item[4];
           if (notes && (notes.skip?.includes(cursor) || (notes.only ?? cursor) !== cursor)) continue;
@@ -77,7 +78,7 @@ export class HisSender {
           else batcher.add(json);
         }
       }
-      this.sendBatch(batcher, through);
+      this.sendBatch(batcher, Math.min(through, last));
     }
     this.busy = false;
   }

@@ -36,7 +36,7 @@ export class ForwardExt extends Ext<typeof settings> {
   readonly relaying = new Signal<{ connId: string; message: Publication }>(this.gateway.report);
   gaps!: Gaps;
   private readonly reconciled = new Signal<void>(this.gateway.report);
-  private places!: Places;
+  places!: Places;
   private filtered: Upstream[] = [];
 
   constructor(gateway: Gateway) {

@@ -13,6 +13,7 @@ import { durably, type Origin } from "../../runtime/origin.ts";
 import type { HisVal, ItemNotes } from "../../store/journal.ts";
 import { Retention } from "../../store/retention.ts";
 import { Table } from "../../store/table.ts";
+import { type ClockExt, clockExt } from "../clock/index.ts";
 import { type ForwardExt, forwardExt } from "../forward/index.ts";
 import { pointExt } from "../point/index.ts";
 import { Collector } from "./collector.ts";
@@ -50,6 +51,7 @@ export class HisExt extends Ext<typeof settings> {
   /** Changes that wait out their rate limit, by point. */
   deferred!: Table<[ts: number, val: HisVal, unit: string | null]>;
   private forward!: ForwardExt;
+  private clock!: ClockExt;
   private retention!: Retention;
   private readonly collectors = new Map<string, { collector: Collector; leave: Cancel | undefined }>();
   private readonly intervals = new Intervals(this.gateway.clock);
@@ -69,8 +71,13 @@ export class HisExt extends Ext<typeof settings> {
   private stage(id: string, ts: number, val: HisVal | null, unit: string | null, op?: ItemNotes["op"]): void {
     const skip = this.forward.skippedBy(id);
     this.samples++;
+    const clockUnset = (!op && this.clock.doubts(ts)) || undefined;
     this.gateway.journal.append(
-      skip || op ? [id, ts, val, unit, { op, skip }] : unit === null ? [id, ts, val] : [id, ts, val, unit],
+      skip || op || clockUnset
+        ? [id, ts, val, unit, { op, skip, clockUnset }]
+        : unit === null
+          ? [id, ts, val]
+          : [id, ts, val, unit],
     );
     if (!op) this.extents.added(id, ts);
   }
@@ -78,6 +85,9 @@ export class HisExt extends Ext<typeof settings> {
   /** Stores all of the items or none. Gives `count` and `span`. */
   write(point: Dict, given: readonly Val[], origin: Origin, clip: Span | null = null): Dict {
     const id = point.refId("id") ?? "";
+    const { full, failure } = this.gateway.store;
+    // A message that was taken in earlier must still get its samples.
+    if ((full ?? failure) !== null && !origin.held) throw new Error(`the store takes nothing now: ${full ?? failure}`);
     const items = given.length === 0 ? [] : checkedItems(point, given, clip);
     const [from, to] = [items[0]?.[0], items.at(-1)?.[0]];
     if (from === undefined || to === undefined) return Dict.of({ count: 0 });
@@ -95,6 +105,7 @@ export class HisExt extends Ext<typeof settings> {
   override async onStart(): Promise<void> {
     const { records, store, history } = this.gateway;
     this.forward = this.gateway.ext(forwardExt);
+    this.clock = this.gateway.ext(clockExt);
     this.retention = new Retention(store, history);
     this.deferred = new Table(store, "cov");
     for (const [id, [ts, val, unit]] of await this.deferred.all()) {
@@ -118,7 +129,7 @@ export class HisExt extends Ext<typeof settings> {
     if (this.counting) this.gateway.store.chore(this.count(Infinity, true));
   }
 
-  private recountSoon(id: string): void {
+  recountSoon(id: string): void {
     this.extents.forget(id);
     this.uncounted.add(id);
     if (!this.counting) this.gateway.store.chore(this.count(Infinity, false));

@@ -5,6 +5,7 @@ import type { JsonObject } from "../../haystack/json-reader.ts";
 import { Dict, MARKER, REMOVE, Ref } from "../../haystack/values.ts";
 import { CERTIFICATE } from "../../runtime/certificates.ts";
 import type { Cancel } from "../../runtime/clock.ts";
+import { Diff } from "../../runtime/diff.ts";
 import { Signal } from "../../runtime/events.ts";
 import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
 import * as field from "../../runtime/fields.ts";
@@ -82,6 +83,11 @@ export class MqttExt extends Ext<typeof settings> {
     await this.connector(connId)?.settled();
   }
 
+  /** Resolves once every connector is as its record says. */
+  reconciled(): Promise<void> {
+    return this.queue;
+  }
+
   isOpen(connId: string): boolean {
     return connId === LOCAL || this.connector(connId)?.connection !== undefined;
   }
@@ -96,6 +102,16 @@ export class MqttExt extends Ext<typeof settings> {
     const interests = this.interests.get(connId) ?? new Interests(this.gateway.report);
     this.interests.set(connId, interests);
     return interests;
+  }
+
+  /** Over all connectors. */
+  traffic(): { messages: number; lastMessageAt: number | undefined } {
+    const all = [...this.interests.values()];
+    const times = all.flatMap(({ lastAt }) => lastAt ?? []);
+    return {
+      messages: all.reduce((sum, { received }) => sum + received, 0),
+      lastMessageAt: times.length > 0 ? Math.max(...times) : undefined,
+    };
   }
 
   traceOf(connId: string): Trace {
@@ -118,6 +134,11 @@ export class MqttExt extends Ext<typeof settings> {
       this.owed.set(added, [...(this.owed.get(added) ?? []), filter]);
       if (this.ready) queueMicrotask(() => this.replayRetained());
     };
+    for (const rec of this.gateway.copied ? records.find(CONNECTORS) : []) {
+      const id = rec.refId("id") ?? "";
+      const generated = rec.has("mqttClientId") && !this.gateway.config.records.get(id)?.tags.has("mqttClientId");
+      if (generated) records.commit([Diff.forced(id, Dict.of({ mqttClientId: REMOVE }))]);
+    }
     records.setTransient(LOCAL, Dict.of({ connState: "open", connStatus: "ok" }));
     this.own(secrets.changed.on(() => this.refresh()));
     this.own(

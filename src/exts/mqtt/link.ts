@@ -23,6 +23,7 @@ interface Subscriber {
 export class Interests {
   will: Publication | undefined;
   received = 0;
+  lastAt: number | undefined;
   /** Told when a subscriber comes to a filter or leaves it. */
   onChange: (filter: string, added: Handler | null) => void = () => {};
   /** Sees every message, without subscribing to any. */
@@ -55,6 +56,7 @@ export class Interests {
 
   deliver(message: Message): void {
     this.received++;
+    this.lastAt = message.ts;
     this.tap?.(message);
     for (const { handler } of this.tree.match(message.topic)) {
       try {

@@ -1,46 +1,111 @@
-import { createServer, type Server } from "node:http";
-import { Ext, type ExtType } from "../../runtime/ext.ts";
-import * as field from "../../runtime/fields.ts";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { Server as TlsServer } from "node:tls";
+import { messageOf } from "../../haystack/errors.ts";
+import { CERTIFICATE, credentialsOf } from "../../runtime/certificates.ts";
+import { Ext, type ExtType, type Route } from "../../runtime/ext.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import { listen } from "../../runtime/listen.ts";
+import { ACCOUNT } from "../user/accounts.ts";
+import { TooManyTries } from "../user/index.ts";
+import { Guard } from "./guard.ts";
+import { HttpError, reply, replyError, urlOf } from "./http.ts";
+import { metricsOf } from "./metrics.ts";
+import { webSettings } from "./settings.ts";
 
-const settings = {
-  host: field.text("The address to listen on.").or("127.0.0.1").needsRestart(),
-  port: field.whole("The HTTP port. 0 picks a free one.", 0, 65_535).or(8080).needsRestart(),
-};
+const HEADERS = Object.entries({
+  "content-security-policy":
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+  "x-content-type-options": "nosniff",
+  "referrer-policy": "same-origin",
+  "cross-origin-resource-policy": "same-origin",
+  "cache-control": "no-cache, no-store",
+});
+const LIMITS = { headersTimeout: 15_000, requestTimeout: 60_000 };
+const MAX_CONNECTIONS = 200;
+/** Longer than the longest `eval`. */
+const IDLE_MS = 660_000;
 
-/** The HTTP server. */
-export class WebExt extends Ext<typeof settings> {
+/** The HTTP server. Extensions bring the routes. */
+export class WebExt extends Ext<typeof webSettings> {
+  readonly guard = new Guard(this.gateway, () => this.settings);
   private server: Server | undefined;
   private address: string | undefined;
 
   constructor(gateway: Gateway) {
-    super(gateway, "web", settings);
+    super(gateway, "web", webSettings);
   }
 
   override async onReady(): Promise<void> {
-    if (this.gateway.scratch) return;
-    this.server = createServer((request, response) => {
-      const healthy = this.gateway.store.failure === null;
-      const [code, body] = request.url !== "/healthz" ? [404, "not found"] : healthy ? [200, "ok"] : [503, "failing"];
-      response.writeHead(code, { "content-type": "text/plain" }).end(`${body}\n`);
-    });
-    this.address = await listen(this.server, this.settings.host, this.settings.port, "--http-port or web.port");
+    const { secrets, scratch } = this.gateway;
+    if (scratch) return;
+    const { host, port, certAlias } = this.settings;
+    const answer = (request: IncomingMessage, response: ServerResponse): void =>
+      void this.answer(request, response).catch(() => response.destroy());
+    const server =
+      certAlias === undefined
+        ? createServer(LIMITS, answer)
+        : (await import("node:https")).createServer({ ...LIMITS, ...credentialsOf(secrets, certAlias) }, answer);
+    this.server = Object.assign(server.setTimeout(IDLE_MS), { maxConnections: MAX_CONNECTIONS });
+    this.address = `${certAlias === undefined ? "http" : "https"}://${await listen(server, host, port, "--http-port or web.port")}`;
+    server.on("error", this.gateway.report);
+    this.own(
+      secrets.changed.on((name) => {
+        if (name.startsWith(ACCOUNT)) this.guard.sessions.closeAllOf(name.slice(ACCOUNT.length));
+        if (certAlias && name === CERTIFICATE + certAlias)
+          (server as Partial<TlsServer>).setSecureContext?.(credentialsOf(secrets, certAlias));
+      }),
+    );
+  }
+
+  private async answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    for (const [name, value] of HEADERS) response.setHeader(name, value);
+    try {
+      if (urlOf(request).pathname === "/healthz") {
+        const healthy = this.gateway.store.failure === null;
+        return await reply(response, healthy ? 200 : 503, "text/plain", healthy ? "ok\n" : "failing\n");
+      }
+      this.guard.checkSource(request);
+      request.url = request.url?.replace(/^\/api\/sys\/ext(?=\/)/, "");
+      const path = urlOf(request).pathname;
+      const routes = this.gateway.lifecycles.flatMap(({ ext, running }) => (running ? (ext.routes?.() ?? []) : []));
+      const [route] = routes
+        .filter((each) => path === each.path || path.startsWith(`${each.path}/`))
+        .sort((a, b) => b.path.length - a.path.length);
+      if (!route) throw new HttpError(404, "there is nothing here");
+      const user = await this.guard.identify(request, response, path.startsWith("/api/"));
+      await route.handle(request, response, this.guard.authorize(request, user, route.access));
+    } catch (err) {
+      const known = err instanceof TooManyTries ? new HttpError(429, err.message, { "retry-after": "60" }) : err;
+      if (!(known instanceof HttpError) && !response.destroyed)
+        this.log.limited("error", "request", messageOf(err), { path: urlOf(request).pathname });
+      if (response.headersSent) throw err;
+      await replyError(response, known);
+    }
+  }
+
+  override routes(): readonly Route[] {
+    const handle: Route["handle"] = (_, response) =>
+      reply(response, 200, "text/plain; version=0.0.4; charset=utf-8", metricsOf(this.gateway.status()));
+    return [{ path: "/metrics", access: "viewer", handle }];
   }
 
   override onUnready(): void {
     this.server?.close().closeAllConnections();
   }
 
+  override onStop(): void {
+    this.onUnready();
+  }
+
   override addresses(): string[] {
-    return this.address ? [`http://${this.address}`] : [];
+    return this.address ? [this.address] : [];
   }
 }
 
 export const webExt: ExtType<WebExt> = {
   name: "web",
   doc: "The HTTP server.",
-  settings,
+  settings: webSettings,
   vital: true,
   create: (gateway) => new WebExt(gateway),
 };

@@ -7,7 +7,7 @@ import { toDis } from "../../haystack/display.ts";
 import type { Val } from "../../haystack/values.ts";
 import { originOf } from "../../runtime/origin.ts";
 import type { WriteExt } from "./index.ts";
-import { DEFAULT, MANUAL } from "./priority-array.ts";
+import { DEFAULT, MANUAL, roleForLevel } from "./priority-array.ts";
 
 const func = library("hx.point");
 const ADMIN = { admin: true };
@@ -58,7 +58,7 @@ export function writeFuncs(ext: WriteExt): Builtin[] {
       "As pointWrite, with the caller's rights: an operator may use levels 8 to 16.",
       (cx, point, val, level, duration) => {
         const n = asFloat(level, "level");
-        if (!mayAct(cx.user, n >= MANUAL && n < DEFAULT ? "operator" : "admin")) {
+        if (!mayAct(cx.user, roleForLevel(n))) {
           throw new AxonError(`${cx.user.name} may not write at level ${n}`, "haystack::PermissionErr");
         }
         return write(cx, point, val, level, { duration });

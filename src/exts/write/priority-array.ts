@@ -1,3 +1,4 @@
+import type { Role } from "../../axon/context.ts";
 import { toDis } from "../../haystack/display.ts";
 import { duration } from "../../haystack/numbers.ts";
 import { Dict, Grid, type Val } from "../../haystack/values.ts";
@@ -17,6 +18,9 @@ const NAMES = new Map([
   [MANUAL, "8 (manual)"],
   [DEFAULT, "def"],
 ]);
+
+/** An operator may override, but neither declare an emergency nor change the default. */
+export const roleForLevel = (level: number): Role => (level >= MANUAL && level < DEFAULT ? "operator" : "admin");
 
 export interface Level {
   readonly level: number;

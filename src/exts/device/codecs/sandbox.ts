@@ -129,6 +129,15 @@ export class Sandbox {
     return result;
   }
 
+  /** Throws if the file does not run. */
+  tryLoading(name: string, source: string): void {
+    try {
+      this.contextOf(name, source);
+    } finally {
+      this.discard(name);
+    }
+  }
+
   codec(name: string, source: string): Codec {
     return {
       decode: (bytes, port, ts) => {

@@ -37,7 +37,7 @@ export function radio(receptions: readonly JsonObject[], snrKey: string, missing
     if (all.length > 0) fields.set(name, { val: all.reduce((a, b) => Math.max(a, b)), unit });
   };
   best("rssi", "dBm", (reception) => numberIn(reception.rssi) ?? numberIn(reception.channel_rssi));
-  best("snr", "dB", (reception) => numberIn(reception[snrKey]) ?? missingSnr);
+  best("snr", "db", (reception) => numberIn(reception[snrKey]) ?? missingSnr);
   return fields;
 }
 
@@ -48,7 +48,7 @@ export function deviceStatus(body: JsonObject, missingLevel?: number): Map<strin
   const [level, margin] = [numberIn(body.batteryLevel) ?? missingLevel, numberIn(body.margin)];
   const fields = new Map<string, Field>();
   if (!unknown && level !== undefined) fields.set("batteryLevel", { val: level, unit: "%" });
-  return margin === undefined ? fields : fields.set("margin", { val: margin, unit: "dB" });
+  return margin === undefined ? fields : fields.set("margin", { val: margin, unit: "db" });
 }
 
 /** For a server that has no codec of its own to hand an object to. */

@@ -1,0 +1,12 @@
+#!/bin/sh
+# Lays out the image's files. Usage: stage.sh DOCKER_ARCH SOURCE OUT
+set -eu
+case $1 in
+  amd64 | "") target=x64 ;;
+  arm64) target=arm64 ;;
+  arm) target=armv7 ;;
+  *) echo "There is no binary for $1." >&2 && exit 1 ;;
+esac
+mkdir -p "$3/usr/local/bin" "$3/config" "$3/data"
+install -m 755 "$2/dist/hayloft-linux-$target" "$3/usr/local/bin/hayloft"
+install -m 644 "$2/docker/hayloft.yaml" "$2/examples/starter/site.trio" "$3/config/"

@@ -1,0 +1,127 @@
+import { existsSync } from "node:fs";
+import { mkdir, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import type { Command } from "commander";
+import { digestOf } from "../exts/remote/files.ts";
+import { ACCOUNT, checkUserName, verifierOf } from "../exts/user/accounts.ts";
+import { messageOf } from "../haystack/errors.ts";
+import { decodeFile } from "../haystack/text.ts";
+import { CERTIFICATE, credentialsFrom } from "../runtime/certificates.ts";
+import { type ConfigFiles, readConfigFiles } from "../runtime/config-files.ts";
+import { writeAtomically } from "../store/atomic-file.ts";
+import { nameBox } from "./appliance/identity.ts";
+import { checked } from "./check.ts";
+import { typesFor } from "./ext-types.ts";
+import { STARTER } from "./init.ts";
+import { INSTALLED } from "./options.ts";
+import { writeSecret } from "./secret-store.ts";
+
+const BOOT_FOLDERS = ["boot/firmware/hayloft", "boot/hayloft", "boot/efi/hayloft"];
+const ADMIN_FILE = "admin.txt";
+const REPORT_FILE = "result.txt";
+const PASSWORD_TAG = /^([ \t]*)password[ \t]*:(?![ \t]*"?\$\{env:).*(?:(?<=:[ \t]*)(?:\n[ \t]+.*)+)?/gm;
+
+const withoutPasswords = (files: ConfigFiles): ConfigFiles =>
+  new Map(
+    Array.from(files, ([path, bytes]) => {
+      const { text } = decodeFile(bytes);
+      const cleaned = /\.trio$/i.test(path)
+        ? text.replace(PASSWORD_TAG, "$1// The password is in the secret store.")
+        : text;
+      return [path, cleaned === text ? bytes : Buffer.from(cleaned)];
+    }),
+  );
+
+/** Writes over the old bytes first: on FAT, a file that is merely deleted can be read back. */
+async function shred(path: string): Promise<void> {
+  await writeFile(path, Buffer.alloc((await stat(path)).size, " "), { flag: "r+", flush: true });
+  await rm(path);
+}
+
+/** The admin and the certificates, by their names in the secret store, and the files that they came from. */
+async function secretsIn(boot: string): Promise<{ secrets: Map<string, string>; sources: string[] }> {
+  const [secrets, sources] = [new Map<string, string>(), [] as string[]];
+  const read = async (name: string): Promise<Buffer | undefined> =>
+    existsSync(join(boot, name)) && sources.push(name) ? readFile(join(boot, name)) : undefined;
+  const admin = await read(ADMIN_FILE);
+  if (admin) {
+    const [, name = "", password] = /^\s*([^\s:]+)[ \t]*:[ \t]*(.*\S)/.exec(decodeFile(admin).text) ?? [];
+    if (!password) throw new Error(`${ADMIN_FILE} must be one line: name:password`);
+    checkUserName(name);
+    secrets.set(ACCOUNT + name, JSON.stringify({ role: "admin", verifier: await verifierOf(password) }));
+  }
+  for (const alias of await readdir(join(boot, "certs")).catch(() => [])) {
+    const [cert, key, ca] = [
+      await read(`certs/${alias}/cert.pem`),
+      await read(`certs/${alias}/key.pem`),
+      await read(`certs/${alias}/ca.pem`),
+    ];
+    try {
+      if (cert || key || ca) secrets.set(CERTIFICATE + alias, JSON.stringify(credentialsFrom({ cert, key, ca })));
+    } catch (err) {
+      throw new Error(`certs/${alias}: ${messageOf(err)}`);
+    }
+  }
+  return { secrets, sources };
+}
+
+/** Safe to cut off at any point: the secrets leave the boot partition last. Gives whether there was anything new. */
+async function takeIn(boot: string, configDir: string, dataDir: string): Promise<boolean> {
+  const [given, { secrets, sources }] = [await readConfigFiles(boot), await secretsIn(boot)];
+  const [cleaned, seenFile] = [withoutPasswords(given), join(dataDir, "provisioned")];
+  const digest = digestOf(new Map(Array.from(cleaned, ([path, bytes]) => [`./${path}`, bytes])));
+  const dirty = [...given].filter(([path, bytes]) => cleaned.get(path) !== bytes).map(([path]) => path);
+  const changed = given.size > 0 && (dirty.length > 0 || digest !== (await readFile(seenFile, "utf8").catch(() => "")));
+  if (changed) {
+    const present = await readConfigFiles(configDir);
+    // The starter makes way, unless somebody has edited it.
+    const bringsRecords = [...given.keys()].some((path) => /\.trio$/i.test(path));
+    const dropped =
+      bringsRecords && String(present.get("site.trio")) === STARTER["site.trio"] ? "site.trio" : undefined;
+    const env = new Proxy(
+      {},
+      { get: (_, name) => (String(name).startsWith("HAYLOFT_") ? undefined : "set for the service") },
+    );
+    const config = await checked(new Map([...[...present].filter(([path]) => path !== dropped), ...given]), {
+      types: await typesFor(configDir),
+      env,
+    });
+    for (const [id, { value, fromEnv }] of config.secrets) if (!fromEnv) secrets.set(id, value);
+    if (dropped) await rm(join(configDir, dropped));
+    for (const [path, bytes] of cleaned) {
+      await mkdir(dirname(join(configDir, path)), { recursive: true });
+      await writeAtomically(join(configDir, path), bytes, 0o644);
+    }
+  }
+  for (const [name, value] of secrets) await writeSecret(dataDir, name, value);
+  if (changed) await writeAtomically(seenFile, digest);
+  for (const path of [...sources, ...dirty]) await shred(join(boot, path));
+  for (const path of dirty) await writeFile(join(boot, path), cleaned.get(path) ?? "", { flush: true });
+  return changed || sources.length > 0;
+}
+
+async function provision({ root }: { root: string }): Promise<void> {
+  const [configDir, dataDir] = [join(root, INSTALLED.config), join(root, INSTALLED.data)];
+  await mkdir(configDir, { recursive: true });
+  await mkdir(dataDir, { recursive: true, mode: 0o700 });
+  const id = await nameBox(root, dataDir);
+  const boot = BOOT_FOLDERS.map((folder) => join(root, folder)).find(existsSync);
+  if (boot === undefined) return;
+  // It never fails the boot. The installer reads the result by putting the card into a laptop.
+  const report = await takeIn(boot, configDir, dataDir).then(
+    (news) =>
+      news && `Taken in, and the secrets were removed from here. Unless hayloft.yaml names it, this gateway is ${id}.`,
+    (err) => `Not taken in:\n${messageOf(err)}`,
+  );
+  if (!report) return;
+  console.log(report);
+  await writeFile(join(boot, REPORT_FILE), `${report}\n`).catch(() => {});
+}
+
+export function provisionCommand(program: Command): void {
+  program
+    .command("provision")
+    .description("take in the boot partition's hayloft/ folder; the service does this at each boot")
+    .option("--root <dir>", "the root of the system", "/")
+    .action(provision);
+}

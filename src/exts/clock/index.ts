@@ -1,0 +1,127 @@
+import { execFile } from "node:child_process";
+import { existsSync } from "node:fs";
+import type { JsonObject } from "../../haystack/json-reader.ts";
+import { gatewaySettings } from "../../runtime/core-settings.ts";
+import { Ext, type ExtType, type Problem } from "../../runtime/ext.ts";
+import { readFields } from "../../runtime/fields.ts";
+import type { Gateway } from "../../runtime/gateway.ts";
+import type { Item } from "../../store/journal.ts";
+import { forwardExt } from "../forward/index.ts";
+import { hisExt } from "../his/index.ts";
+
+const settings = {};
+
+/** A clock before this has never been set. */
+export const EARLIEST_REAL = Date.UTC(2026, 0);
+/** NTP slews what is smaller. */
+const STEP_MS = 2000;
+const ASK_EVERY_MS = 60_000;
+const MAX_CORRECTED = 200_000;
+/** A sample this close to the clock has its time from it, and not from its device. */
+const OWN_TIME_MS = 86_400_000;
+
+type Correction = { readonly fromSeq: number; readonly toSeq: number; readonly offsetMs: number };
+
+/** Whether NTP has set the clock. */
+export function askSystem(): Promise<boolean> {
+  if (existsSync("/run/systemd/timesync/synchronized")) return Promise.resolve(true);
+  return new Promise((resolve) =>
+    execFile("timedatectl", ["show", "-p", "NTPSynchronized", "--value"], { timeout: 5000 }, (_, out) =>
+      resolve(out.trim() === "yes"),
+    ),
+  );
+}
+
+/** Knows whether the clock can be believed. Samples taken while it cannot are flagged, and put right once it is set. */
+export class ClockExt extends Ext<typeof settings> {
+  private unset = false;
+  /** Wall time less monotonic time, which only a step changes. */
+  private offset = 0;
+  private askedAt = Number.NEGATIVE_INFINITY;
+  private flagged: Item[] = [];
+  private range: { fromSeq: number; toSeq: number } | undefined;
+  private readonly corrections: Correction[] = [];
+
+  constructor(gateway: Gateway) {
+    super(gateway, "clock", settings);
+  }
+
+  override async onStart(): Promise<void> {
+    const { gateway } = this;
+    const { clock, journal, scratch } = gateway;
+    const { realTimeClock } = readFields(gatewaySettings, gateway.settingsOf("gateway"));
+    const doubted = realTimeClock === false || (realTimeClock === "auto" && !existsSync("/sys/class/rtc/rtc0"));
+    this.offset = clock.now() - clock.monotonic();
+    this.unset = !scratch && (clock.now() < EARLIEST_REAL || (doubted && !(await askSystem())));
+    const note = (item: Item, seq: number): void => {
+      if (!item[4]?.clockUnset) return;
+      this.range = { fromSeq: this.range?.fromSeq ?? seq, toSeq: seq };
+      if (this.flagged.length < MAX_CORRECTED) this.flagged.push(item);
+    };
+    journal.onAppend.add(note);
+    this.own(() => journal.onAppend.delete(note));
+    gateway.ext(forwardExt).statusSources.add(() => ({
+      clockUnset: this.unset || undefined,
+      clockCorrections: this.corrections.length > 0 ? this.corrections : undefined,
+    }));
+  }
+
+  /** Whether a sample with this time must be flagged. */
+  doubts(ts: number): boolean {
+    if (this.unset) this.lookForStep();
+    return this.unset && Math.abs(ts - this.gateway.now()) < OWN_TIME_MS;
+  }
+
+  override houseKeepingFreq(): number | undefined {
+    return this.gateway.scratch ? undefined : this.unset ? 1000 : 10_000;
+  }
+
+  override async onHouseKeeping(): Promise<void> {
+    const { clock } = this.gateway;
+    this.lookForStep();
+    if (!this.unset || clock.now() < EARLIEST_REAL || clock.monotonic() - this.askedAt < ASK_EVERY_MS) return;
+    this.askedAt = clock.monotonic();
+    if (!(await askSystem())) return;
+    this.lookForStep();
+    if (this.unset) this.correct(0);
+  }
+
+  private lookForStep(): void {
+    const { clock } = this.gateway;
+    const offset = clock.now() - clock.monotonic();
+    const step = Math.round(offset - this.offset);
+    this.offset = offset;
+    if (Math.abs(step) < STEP_MS) return;
+    this.log.warn(`the clock was set ${step > 0 ? "forward" : "back"} by ${Math.round(Math.abs(step) / 1000)} s`);
+    if (this.unset) this.correct(step);
+  }
+
+  /** Upstream has the samples as they were taken, so it is told the offset. Local history is moved. */
+  private correct(offsetMs: number): void {
+    const { journal } = this.gateway;
+    const [flagged, range] = [this.flagged, this.range];
+    [this.unset, this.flagged, this.range] = [this.gateway.now() < EARLIEST_REAL, [], undefined];
+    if (range) this.corrections.push({ ...range, offsetMs });
+    const moved = offsetMs === 0 ? [] : flagged;
+    for (const [id, ts] of moved) journal.append([id, ts, null, null, { op: "remove", only: "" }]);
+    for (const [id, ts, val, unit] of moved) journal.append([id, ts + offsetMs, val, unit, { only: "" }]);
+    for (const id of new Set(moved.map(([each]) => each))) this.gateway.ext(hisExt).recountSoon(id);
+    this.gateway.ext(forwardExt).sendStatus();
+  }
+
+  override status(): JsonObject {
+    return { unset: this.unset, now: new Date(this.gateway.now()).toISOString() };
+  }
+
+  override problems(): Problem[] {
+    const advice = "Let it reach an NTP server. If it keeps time by itself, set gateway.realTimeClock: true.";
+    return this.unset ? [{ message: "The clock has not been set, so samples are flagged clockUnset", advice }] : [];
+  }
+}
+
+export const clockExt: ExtType<ClockExt> = {
+  name: "clock",
+  doc: "Flags and corrects samples that were taken before the clock was set.",
+  settings,
+  create: (gateway) => new ClockExt(gateway),
+};

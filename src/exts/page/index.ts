@@ -1,0 +1,87 @@
+import assets from "hayloft:ui";
+import { gunzipSync } from "node:zlib";
+import { messageOf } from "../../haystack/errors.ts";
+import { Ext, type ExtType, type Route } from "../../runtime/ext.ts";
+import type { Gateway } from "../../runtime/gateway.ts";
+import { TooManyTries } from "../user/index.ts";
+import { ANONYMOUS, isRead } from "../web/guard.ts";
+import { HttpError, readJsonBody, replyJson, takesGzip, urlOf } from "../web/http.ts";
+import { webExt } from "../web/index.ts";
+import { type Endpoint, endpointsOf } from "./endpoints.ts";
+import { Explorer } from "./explorer.ts";
+import { PointIndex } from "./points.ts";
+import { checkViews, readView, type View, viewNames } from "./views.ts";
+
+const settings = {};
+
+const MAX_OPEN_BODY = 4096;
+
+/** The page holds no data, so anybody may load it, and then log in. */
+const assetRoutes: readonly Route[] = Object.entries(assets).map(([path, { type, gzipped }]) => ({
+  path,
+  access: "open",
+  handle(request, response) {
+    const [bytes, packed] = [Buffer.from(gzipped, "base64"), takesGzip(request)];
+    response
+      .writeHead(200, { "content-type": type, ...(packed && { "content-encoding": "gzip" }) })
+      .end(packed ? bytes : gunzipSync(bytes));
+  },
+}));
+
+/** The status page and its data. */
+export class PageExt extends Ext<typeof settings> {
+  readonly points = new PointIndex(this.gateway);
+  readonly explorer = new Explorer(this.gateway);
+  private readonly views = new Map<string, View>();
+  private readonly all = [...assetRoutes, ...endpointsOf(this).map((endpoint) => this.routeOf(endpoint))];
+
+  constructor(gateway: Gateway) {
+    super(gateway, "page", settings);
+  }
+
+  override onStart(): void {
+    this.own(this.gateway.records.changed.on(() => this.points.invalidate()));
+    this.own(this.gateway.configured.on(() => this.views.clear()));
+  }
+
+  override onStop(): void {
+    this.explorer.stop();
+  }
+
+  view(name: string): View {
+    const { files } = this.gateway.config;
+    if (!viewNames(files).includes(name)) throw new HttpError(404, "there is no such view");
+    const view = this.views.get(name) ?? readView(files, name);
+    this.views.set(name, view);
+    return view;
+  }
+
+  private routeOf([method, name, access, answer]: Endpoint): Route {
+    const handle: Route["handle"] = async (request, response, user) => {
+      if (isRead(request) ? method !== "GET" : request.method !== method)
+        throw new HttpError(405, `use ${method}`, { allow: method });
+      const maxBytes = access === "open" ? MAX_OPEN_BODY : this.gateway.ext(webExt).settings.maxBodySize;
+      const args =
+        method === "GET" ? Object.fromEntries(urlOf(request).searchParams) : await readJsonBody(request, maxBytes);
+      try {
+        const result = await answer({ request, response, user: user ?? ANONYMOUS, args });
+        if (result !== undefined) await replyJson(response, result);
+      } catch (err) {
+        throw err instanceof HttpError || err instanceof TooManyTries ? err : new HttpError(400, messageOf(err));
+      }
+    };
+    return { path: `/ui/${name}`, access, handle };
+  }
+
+  override routes(): readonly Route[] {
+    return this.all;
+  }
+}
+
+export const pageExt: ExtType<PageExt> = {
+  name: "page",
+  doc: "The status page and views.",
+  settings,
+  check: checkViews,
+  create: (gateway) => new PageExt(gateway),
+};

@@ -1,0 +1,196 @@
+import { compareNames } from "../../axon/lib/sorting.ts";
+import { toDis } from "../../haystack/display.ts";
+import type { JsonObject } from "../../haystack/json-reader.ts";
+import { DateTime } from "../../haystack/time.ts";
+import type { Gateway } from "../../runtime/gateway.ts";
+import { brokerExt } from "../broker/index.ts";
+import { deviceExt } from "../device/index.ts";
+import { forwardExt } from "../forward/index.ts";
+import { mqttExt } from "../mqtt/index.ts";
+import { pointExt } from "../point/index.ts";
+import { systemExt } from "../system/index.ts";
+import { taskExt } from "../task/index.ts";
+import type { Listing, Overview } from "./shapes.ts";
+
+const MAX_ROWS = 1000;
+
+const cells = (items: unknown, ...keys: string[]): Listing["rows"] =>
+  (items as JsonObject[])
+    .slice(0, MAX_ROWS)
+    .map((item) => keys.map((key) => (typeof item[key] === "number" ? item[key] : item[key]?.toString())));
+
+export const LISTINGS: Readonly<Record<string, (gateway: Gateway) => Listing[] | Promise<Listing[]>>> = {
+  devices: (gateway) => {
+    const devices = gateway
+      .ext(deviceExt)
+      .registry.all()
+      .map((device) => ({ device, dis: toDis(device) }));
+    const rows = devices
+      .sort((a, b) => compareNames(a.dis, b.dis))
+      .slice(0, MAX_ROWS)
+      .map(({ device, dis }) => {
+        const seen = device.get("lastSeen");
+        const tail = [
+          device.str("deviceKey"),
+          device.str("deviceModel") ?? device.str("deviceFormat"),
+          device.str("lastPayload")?.slice(0, 120),
+          device.str("curErr"),
+        ];
+        return [dis, device.str("curStatus") ?? "unknown", seen instanceof DateTime ? seen.ms : null, ...tail];
+      });
+    const columns: Listing["columns"] = [
+      ["Device"],
+      ["Status", "status"],
+      ["Heard", "age"],
+      ["Key", "code"],
+      ["Model"],
+      ["Last payload", "code"],
+      ["Error"],
+    ];
+    return [
+      { title: "Devices", columns, rows, empty: 'No devices yet. A record with discover: "chirpstack-v4" finds them.' },
+    ];
+  },
+  network: (gateway) => [
+    {
+      title: "Connectors",
+      columns: [
+        ["Connector"],
+        ["Status", "status"],
+        ["Address", "code"],
+        ["Messages in", "number"],
+        ["Backup in use"],
+        ["Error"],
+      ],
+      rows: cells(
+        gateway.ext(mqttExt).status().connectors,
+        "dis",
+        "connStatus",
+        "uri",
+        "received",
+        "standIn",
+        "connErr",
+      ),
+      empty: "No connectors.",
+    },
+    {
+      title: "Broker clients",
+      columns: [
+        ["Client"],
+        ["User"],
+        ["Address", "code"],
+        ["Transport"],
+        ["MQTT"],
+        ["Subscriptions", "number"],
+        ["Connected", "age"],
+      ],
+      rows: cells(
+        gateway.ext(brokerExt).clients(),
+        "id",
+        "user",
+        "address",
+        "transport",
+        "version",
+        "subscriptions",
+        "since",
+      ),
+      empty: "No client is connected.",
+    },
+  ],
+  tasks: (gateway) => {
+    const rows = gateway
+      .ext(taskExt)
+      .describe()
+      .map((row) => {
+        const at = row.get("evalLastTime");
+        const counts = ["evalNum", "errNum", "queueSize"].map((name) => Number(row.get(name)));
+        return [
+          toDis(row.get("id")),
+          row.str("taskStatus"),
+          row.str("subscription"),
+          at instanceof DateTime ? at.ms : null,
+          ...counts,
+          row.str("fault") ?? row.str("lastErr"),
+        ];
+      });
+    const columns: Listing["columns"] = [
+      ["Task"],
+      ["Status", "status"],
+      ["Runs on"],
+      ["Last run", "age"],
+      ["Runs", "number"],
+      ["Errors", "number"],
+      ["Waiting", "number"],
+      ["Last error"],
+    ];
+    return [{ title: "Tasks", columns, rows, empty: "No tasks." }];
+  },
+  logs: ({ logs }) => {
+    const rows = logs.recent
+      .slice(-200)
+      .reverse()
+      .map(({ ts, level, name, msg, fields }) => {
+        const more = Object.entries(fields).flatMap(([key, val]) =>
+          val === undefined || key === "stack" ? [] : `${key}=${val}`,
+        );
+        return [ts, level, name, [msg, ...more].join("  ")];
+      });
+    return [
+      {
+        title: "Log",
+        columns: [["Time", "time"], ["Level", "status"], ["From"], ["Message"]],
+        rows,
+        empty: "Nothing has been logged.",
+      },
+    ];
+  },
+  audit: async ({ audit, records }) => {
+    const rows = (await audit.latest(200)).map(({ ts, who, action, target, detail }) => [
+      ts,
+      who,
+      action,
+      target && toDis(records.ref(target)),
+      detail,
+    ]);
+    return [
+      {
+        title: "Audit log",
+        columns: [["Time", "time"], ["Who"], ["Action"], ["Record"], ["Detail"]],
+        rows,
+        empty: "Nobody has changed anything.",
+      },
+    ];
+  },
+};
+
+export async function overviewOf(gateway: Gateway): Promise<Overview> {
+  const { journal } = gateway;
+  const [status, forward] = [gateway.status(), gateway.ext(forwardExt)];
+  const upstreams = Array.from(forward.upstreams.values(), async ({ id, online, backlog, sent, cursor }) => {
+    const place = journal.cursors.get(cursor) ?? journal.end;
+    const [entry] = backlog > 0 ? (await journal.read(place, 1)).entries : [];
+    return {
+      id,
+      online,
+      backlog,
+      sent,
+      drops: forward.gaps.of(cursor).drops,
+      oldestAt: entry?.items[Math.max(0, place + 1 - entry.first)]?.[1],
+    };
+  });
+  const { messages, lastMessageAt } = gateway.ext(mqttExt).traffic();
+  return {
+    now: gateway.now(),
+    ...(status as unknown as Pick<Overview, "version" | "health" | "uptimeSeconds" | "problems" | "storage">),
+    messages,
+    lastMessageAt,
+    clients: gateway.ext(brokerExt).clients().length,
+    samples: journal.end,
+    points: gateway.ext(pointExt).status().byStatus as Overview["points"],
+    upstreams: await Promise.all(upstreams),
+    host: await gateway
+      .ext(systemExt)
+      .health()
+      .catch(() => ({})),
+  };
+}

@@ -1,0 +1,62 @@
+import { isJsonObject, type Json, type JsonObject } from "../../haystack/json-reader.ts";
+
+type Series = [labels: Record<string, Json | undefined>, value: Json | undefined];
+
+const objectOf = (json: Json | undefined): JsonObject => (isJsonObject(json) ? json : {});
+const listOf = (json: Json | undefined): JsonObject[] => (Array.isArray(json) ? json.map(objectOf) : []);
+const escaped = (text: Json | undefined): string =>
+  String(text).replace(/["\\\n]/g, (char) => (char === "\n" ? "\\n" : `\\${char}`));
+
+/** A gateway's status in Prometheus's text format. A name that ends in `_total` is a counter. */
+export function metricsOf(status: JsonObject): string {
+  const [broker, store, storage] = [objectOf(status.broker), objectOf(status.store), objectOf(status.storage)];
+  const [upstreams, connectors, tasks] = [
+    objectOf(status.forward).upstreams,
+    objectOf(status.mqtt).connectors,
+    objectOf(status.task).tasks,
+  ].map(listOf);
+  const one = (value: Json | undefined): Series[] => [[{}, value]];
+  const each = (all: JsonObject[] = [], label: string, key: string): Series[] =>
+    all.map((item) => [{ [label]: item.id }, item[key]]);
+  const metrics: [name: string, help: string, Series[]][] = [
+    ["info", "The version and the id.", [[{ version: status.version, id: status.id }, 1]]],
+    ["healthy", "1 while there is no problem.", one(status.health === "ok")],
+    ["problems", "Current problems.", one(listOf(status.problems).length)],
+    ["uptime_seconds", "Time since the start.", one(status.uptimeSeconds)],
+    ["resident_memory_bytes", "Resident memory.", one(process.memoryUsage.rss())],
+    ["broker_clients", "Connected clients.", one(broker.clients)],
+    ["broker_messages_total", "Messages that clients published.", one(broker.received)],
+    ["broker_retained", "Retained messages.", one(broker.retained)],
+    [
+      "points",
+      "Points by status.",
+      Object.entries(objectOf(objectOf(status.point).byStatus)).map(([name, count]) => [{ status: name }, count]),
+    ],
+    ["devices", "Devices.", one(objectOf(status.device).devices)],
+    ["samples_total", "Samples taken.", one(objectOf(status.his).samples)],
+    ["store_commits_total", "Synced writes.", one(store.commits)],
+    ["store_bytes", "The store's size on disk.", one(storage.usedBytes)],
+    ["store_room_bytes", "What the store may still grow by.", one(storage.roomBytes)],
+    [
+      "connector_up",
+      "1 while it is connected.",
+      (connectors ?? []).map(({ id, connStatus }) => [{ connector: id }, connStatus === "ok"]),
+    ],
+    ["upstream_online", "1 while it takes data.", each(upstreams, "upstream", "online")],
+    ["upstream_backlog", "Items that it has not acknowledged.", each(upstreams, "upstream", "backlog")],
+    ["upstream_sent_total", "Items that it has acknowledged.", each(upstreams, "upstream", "sent")],
+    ["upstream_drops_total", "Items that were given up.", each(upstreams, "upstream", "drops")],
+    ["task_runs_total", "Runs.", each(tasks, "task", "runs")],
+    ["task_errors_total", "Runs that failed.", each(tasks, "task", "errors")],
+    ["task_waiting", "Messages that wait.", each(tasks, "task", "waiting")],
+  ];
+  const lines = metrics.flatMap(([name, help, series]) => [
+    `# HELP hayloft_${name} ${help}`,
+    `# TYPE hayloft_${name} ${name.endsWith("_total") ? "counter" : "gauge"}`,
+    ...series.map(([labels, value]) => {
+      const pairs = Object.entries(labels).map(([label, text]) => `${label}="${escaped(text)}"`);
+      return `hayloft_${name}${pairs.length > 0 ? `{${pairs}}` : ""} ${Number(value ?? 0)}`;
+    }),
+  ]);
+  return `${lines.join("\n")}\n`;
+}

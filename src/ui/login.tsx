@@ -1,0 +1,31 @@
+import type { SessionInfo } from "../exts/page/shapes.ts";
+import { Card, Failure, Field } from "./parts.tsx";
+import { adopt, fieldsOf, post, useAction } from "./server.ts";
+
+export function LoginPage({ why, done }: { why?: string; done: () => void }) {
+  const { busy, error, run } = useAction();
+  return (
+    <div class="narrow">
+      <Card title="Log in">
+        {why && <p>{why}</p>}
+        <form
+          onSubmit={(event) => run(() => post<SessionInfo>("login", fieldsOf(event)).then(adopt).then(done), event)}
+        >
+          <Field label="User">
+            <input name="user" required autocomplete="username" autocapitalize="off" />
+          </Field>
+          <Field label="Password">
+            <input name="password" type="password" required autocomplete="current-password" />
+          </Field>
+          <Failure error={error} />
+          <button type="submit" class="primary" disabled={busy}>
+            Log in
+          </button>
+        </form>
+        <p class="quiet">
+          Logins are made on the gateway: <span class="code">hayloft user add NAME --role admin</span>
+        </p>
+      </Card>
+    </div>
+  );
+}
