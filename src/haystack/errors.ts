@@ -22,12 +22,18 @@ export function positionOf(text: string, offset: number): { line: number; column
 export function messageOf(err: unknown): string {
   // A refused connection to a name with two addresses has an empty message of its own.
   if (err instanceof AggregateError && !err.message) return messageOf(err.errors[0]);
-  return err instanceof Error ? err.message : String(err);
+  return textIn(err, "message") ?? String(err);
 }
 
 /** The `code` of a Node or LevelDB error. */
 export function codeOf(err: unknown): string | undefined {
-  return err instanceof Error && "code" in err && typeof err.code === "string" ? err.code : undefined;
+  return textIn(err, "code");
+}
+
+/** Not by `instanceof`: an error from another context is no Error of this one. */
+function textIn(err: unknown, key: string): string | undefined {
+  const text: unknown = typeof err === "object" && err !== null ? Reflect.get(err, key) : undefined;
+  return typeof text === "string" ? text : undefined;
 }
 
 /** Shortens outside text so that an error message can quote it. */

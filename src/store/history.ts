@@ -4,7 +4,7 @@ import { chunkKey, chunkPrefix, headKey, numberIn, under } from "./keys.ts";
 import { Changes, cut, decodeHead, encodeHead, type Head, Tail } from "./series.ts";
 import type { Store } from "./store.ts";
 
-const CURSOR = "history";
+export const HISTORY_CURSOR = "history";
 /** Folding rewrites each point's head, so it waits until that is worth it. This also bounds the tails in memory. */
 const FOLD_SAMPLES = 131_072;
 /** A slow site has a journal entry a sample; this many keep the start quick. */
@@ -34,8 +34,8 @@ export class History {
 
   static async open(store: Store, journal: Journal, foldSamples = FOLD_SAMPLES): Promise<History> {
     const history = new History(store, journal);
-    let seq = journal.cursors.get(CURSOR) ?? 0;
-    journal.setCursor(CURSOR, seq);
+    let seq = journal.cursors.get(HISTORY_CURSOR) ?? 0;
+    journal.setCursor(HISTORY_CURSOR, seq);
     while (seq < journal.durable) {
       const { entries, through } = await journal.read(seq, 10_000);
       for (const { first, items } of entries) {
@@ -124,7 +124,7 @@ export class History {
       const through = this.journal.end;
       const ids = [...this.tails.keys()];
       for (let i = 0; i < ids.length; i += POINTS_A_SLICE) await this.foldPoints(ids.slice(i, i + POINTS_A_SLICE));
-      this.journal.setCursor(CURSOR, through);
+      this.journal.setCursor(HISTORY_CURSOR, through);
     });
   }
 

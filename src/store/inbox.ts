@@ -1,4 +1,4 @@
-import { inboxKey, inboxPrefix, numberIn, under } from "./keys.ts";
+import { INBOXES, inboxKey, inboxPrefix, numberIn, under } from "./keys.ts";
 import type { Store } from "./store.ts";
 import { Table } from "./table.ts";
 
@@ -131,7 +131,12 @@ export class Inboxes {
 
   static async open(store: Store): Promise<Inboxes> {
     const inboxes = new Inboxes(store);
-    for (const [id, position] of await inboxes.positions.all()) {
+    const positions = await inboxes.positions.all();
+    for await (const [key] of store.damage ? store.scan(under(INBOXES)) : []) {
+      const id = key.slice(INBOXES.length, key.lastIndexOf("/"));
+      if (!positions.has(id)) positions.set(id, 0);
+    }
+    for (const [id, position] of positions) {
       const last = await store.lastKey(under(inboxPrefix(id)));
       inboxes.byTask.set(
         id,

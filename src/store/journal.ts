@@ -1,5 +1,6 @@
 import type { JsonObject } from "../haystack/json-reader.ts";
-import { JOURNAL, journalKey, numberIn, under } from "./keys.ts";
+import { HEADS, JOURNAL, journalKey, numberIn, under } from "./keys.ts";
+import { decodeHead } from "./series.ts";
 import type { Store } from "./store.ts";
 import { Table } from "./table.ts";
 
@@ -63,8 +64,16 @@ export class Journal {
     const journal = new Journal(store, table, await table.all());
     const last = await store.lastKey(under(JOURNAL));
     journal.end = Math.max(last ? numberIn(last) : 0, ...journal.positions.values());
+    if (store.damage) await journal.skipFolded();
     journal.durable = journal.end;
     return journal;
+  }
+
+  /** Damage may have taken the newest numbers, and history would ignore an item under one that it has folded. */
+  private async skipFolded(): Promise<void> {
+    const found = this.end;
+    for await (const [, bytes] of this.store.scan(under(HEADS))) this.end = Math.max(this.end, decodeHead(bytes).seq);
+    if (this.end > found) this.store.put(journalKey(this.end), "[]");
   }
 
   append(item: Item): number {

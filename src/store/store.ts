@@ -13,18 +13,13 @@ import {
   openOnDisk,
   repairLevel,
 } from "./level.ts";
+import { readableEntries, type ScanOptions } from "./scan.ts";
 
 export interface StoreOptions {
   /** The least time between two syncs. */
   readonly commitIntervalMs?: number;
   readonly cacheBytes?: number;
   readonly onError?: (message: string) => void;
-}
-
-export interface ScanOptions extends KeyRange {
-  readonly reverse?: boolean;
-  readonly limit?: number;
-  readonly snapshot?: AbstractSnapshot;
 }
 
 /** Past this much unsynced data, sources stop reading from their sockets. */
@@ -123,7 +118,7 @@ export class Store {
    * again. What it still holds keeps its stream, so that a receiver knows the repeats.
    */
   async renewStreamIfNeeded(lastSeq: number, copied: boolean): Promise<void> {
-    if (!copied && !(await this.get(RENEW_KEY))) return;
+    if (!copied && !this.damage && !(await this.get(RENEW_KEY))) return;
     this.formerStreams = [...this.formerStreams.slice(-MAX_FORMER_STREAMS), [this.stream, lastSeq]];
     this.stream = newStream();
     this.put(FORMER_STREAMS_KEY, JSON.stringify(this.formerStreams));
@@ -305,17 +300,13 @@ export class Store {
 
   /** Damaged values are reported and left out. */
   async *scan(options: ScanOptions): AsyncGenerator<[string, Buffer]> {
-    try {
-      for await (const [key, framed] of this.db.iterator(options)) {
-        const value = this.verified(key, framed);
-        if (value) yield [key, value];
-      }
-    } catch (err) {
-      this.unreadable(err);
+    for await (const [key, framed] of readableEntries(this.db, options, (err) => this.unreadable(err))) {
+      const value = this.verified(key, framed);
+      if (value) yield [key, value];
     }
   }
 
-  /** LevelDB passes over a block that it cannot read, and says so afterwards. The next start repairs the store. */
+  /** The next start repairs the store. */
   private unreadable(err: unknown): undefined {
     if (!isCorruption(err)) throw err;
     if (this.dir !== null && !this.damage) markDamaged(this.dir);
@@ -333,12 +324,9 @@ export class Store {
   }
 
   async lastKey(range: KeyRange): Promise<string | undefined> {
-    return (
-      await this.db
-        .keys({ ...range, reverse: true, limit: 1 })
-        .all()
-        .catch((err) => this.unreadable(err))
-    )?.[0];
+    const options = { ...range, reverse: true, limit: 1 };
+    for await (const [key] of readableEntries(this.db, options, (err) => this.unreadable(err))) return key;
+    return undefined;
   }
 
   private verified(key: string, framed: Buffer | undefined): Buffer | undefined {

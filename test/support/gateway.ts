@@ -1,4 +1,5 @@
 import { extTypes } from "../../src/exts/index.ts";
+import { verifierOf } from "../../src/exts/user/accounts.ts";
 import { toZinc } from "../../src/haystack/zinc-writer.ts";
 import { Gateway } from "../../src/runtime/gateway.ts";
 import { mqttClient } from "./mqtt-client.ts";
@@ -35,6 +36,7 @@ export async function startGateway(t, files = {}, options = {}) {
     gateway,
     dataDir: gateway.options.dataDir,
     uri,
+    port: Number(uri?.split(":")[2]),
     http: ext("web").addresses()[0],
     logged,
     ext,
@@ -77,3 +79,22 @@ export function faultsOf(files, options = {}) {
 
 /** Trio from records whose lines are joined by `; `. */
 export const trio = (...records) => records.map((record) => record.replaceAll("; ", "\n")).join("\n---\n");
+
+/** Holds every write of a gateway's store back, until the function that it gives is called. */
+export function stallDisk({ gateway }) {
+  const { db } = gateway.store;
+  const batch = db.batch.bind(db);
+  let resume;
+  const resumed = new Promise((resolve) => {
+    resume = resolve;
+  });
+  db.batch = (...args) => resumed.then(() => batch(...args));
+  return resume;
+}
+
+export async function addUser({ gateway }, name, role, more = {}) {
+  await gateway.secrets.set(
+    `user:${name}`,
+    JSON.stringify({ role, verifier: await verifierOf(`${name}-pw`), ...more }),
+  );
+}

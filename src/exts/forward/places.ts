@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { HISTORY_CURSOR } from "../../store/history.ts";
 import type { Journal } from "../../store/journal.ts";
 import { tablePrefix, under } from "../../store/keys.ts";
 import type { Store } from "../../store/store.ts";
@@ -40,13 +41,23 @@ export class Places {
       if (this.cursors.has(id)) continue;
       const [former] = this.departed(present);
       const cursor = this.cursors.get(former ?? "") ?? randomBytes(3).toString("hex");
-      if (former === undefined) this.journal.setCursor(cursor, this.journal.end);
+      // After damage it may be an upstream whose place was lost, so it gets all that is left.
+      if (former === undefined) this.journal.setCursor(cursor, this.store.damage ? 0 : this.journal.end);
       else this.unassign(former);
       this.cursors.set(id, cursor);
       this.table.set(id, cursor);
     }
+    if (this.store.damage) this.mend();
     for (const id of this.departed(present)) if (this.backlogOf(id) === 0) this.forget(id);
     return this.cursors;
+  }
+
+  /** Makes owners and cursors agree. A cursor without an owner would keep the outbox for ever. */
+  private mend(): void {
+    const owned = this.all();
+    for (const cursor of owned) this.journal.setCursor(cursor, 0);
+    for (const cursor of [...this.journal.cursors.keys()])
+      if (cursor !== HISTORY_CURSOR && !owned.includes(cursor)) this.journal.dropCursor(cursor);
   }
 
   /** Gives up a place, and with it the backlog. */
