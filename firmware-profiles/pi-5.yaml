@@ -11,6 +11,6 @@ store:
   minFree: 512MiB
   cacheSize: 4MiB
 device:
-  codecTimeout: 100ms
+  codecTimeout: 250ms
 system:
   hostPoints: true

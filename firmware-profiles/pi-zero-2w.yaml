@@ -22,7 +22,7 @@ his:
 task:
   maxMailbox: 2000
 device:
-  codecTimeout: 250ms
+  codecTimeout: 500ms
 system:
   hostPoints: true
   smallHeap: true

@@ -11,6 +11,6 @@ his:
   maxSize: 512MiB
 device:
   discover: chirpstack-v4
-  codecTimeout: 100ms
+  codecTimeout: 250ms
 system:
   hostPoints: true

@@ -12,6 +12,6 @@ store:
 his:
   maxSize: 512MiB
 device:
-  codecTimeout: 100ms
+  codecTimeout: 250ms
 system:
   hostPoints: true

@@ -106,7 +106,8 @@ const HARMS = {
   loops: ["for (;;) {}", /longer than/],
   recurses: ["const f = () => f() + 1; f()", /stack/],
   "eats memory": ["const all = []; for (;;) all.push(new ArrayBuffer(1e6))", /memory/],
-  "eats memory in small bites": ["const all = []; for (;;) all.push({ n: all.length })", /memory|longer than/],
+  "eats memory in small bites": ["const all = []; for (;;) all.push({ n: all.length })", /memory|longer/],
+  "does much in each step": ["for (;;) try { new Array(1e6).fill(0) } catch {}", /longer than/],
   "reaches for the host": ['require("fs")', /require/],
 };
 

@@ -1,9 +1,9 @@
-import { createContext, type Context as Sandbox, Script } from "node:vm";
-import { codeOf, excerpt, messageOf } from "../../haystack/errors.ts";
+import { excerpt, messageOf } from "../../haystack/errors.ts";
 import type { Val } from "../../haystack/values.ts";
 import { asStr } from "../args.ts";
 import { library } from "../builtin.ts";
 import type { Context } from "../context.ts";
+import { Overdue, withDeadline } from "../deadline.ts";
 import { checkItems, MAX_REGEX_MS } from "../limits.ts";
 
 const func = library("axon");
@@ -80,7 +80,6 @@ function translate(java: string): Pattern {
 const MAX_CACHED = 200;
 const MAX_UNGUARDED_STEPS = 2e6;
 const cache = new Map<string, Pattern>();
-let guard: { sandbox: Sandbox; script: Script } | undefined;
 
 function matching(cx: Context, regex: Val, s: Val, run: (pattern: Pattern, text: string) => Val): Val {
   const [java, text] = [asStr(regex, "regex"), asStr(s, "s")];
@@ -89,19 +88,14 @@ function matching(cx: Context, regex: Val, s: Val, run: (pattern: Pattern, text:
   cache.set(java, pattern);
   pattern.anywhere.lastIndex = pattern.whole.lastIndex = 0;
   if (pattern.choices * (text.length + 2) ** (pattern.loops + 1) < MAX_UNGUARDED_STEPS) return run(pattern, text);
-  // Only a script's timeout can stop a running match. It costs a thread, so harmless matches go without.
-  guard ??= { sandbox: createContext({}), script: new Script("run()") };
-  guard.sandbox.run = () => run(pattern, text);
   cx.fuel = 0;
   try {
-    return guard.script.runInContext(guard.sandbox, { timeout: MAX_REGEX_MS }) as Val;
+    return withDeadline(MAX_REGEX_MS, () => run(pattern, text));
   } catch (err) {
-    if (codeOf(err) !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw err;
+    if (!(err instanceof Overdue)) throw err;
     throw new Error(
       `the regular expression ${excerpt(java)} took more than ${MAX_REGEX_MS} ms. It backtracks too much`,
     );
-  } finally {
-    guard.sandbox.run = null;
   }
 }
 

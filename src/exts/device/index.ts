@@ -31,7 +31,7 @@ const settings = {
   discoverUri: field.uri("The broker to discover it on. Default: the embedded one.").optional().needsRestart(),
   maxDevices: field.whole("Discovery adds no device past this many.", 0, 100_000).or(1000),
   maxPoints: field.whole("Discovery adds no point to a device that has this many.", 0, 1000).or(100),
-  codecTimeout: field.duration("How long a codec may take for one frame.", "1ms", "1s").or("50ms"),
+  codecTimeout: field.duration("How long a codec may take for one frame.", "1ms", "1s").or("100ms"),
 };
 
 const SOURCES = Filter.parse("discover and not disabled");

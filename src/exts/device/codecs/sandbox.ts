@@ -1,4 +1,5 @@
 import type { QuickJSContext, QuickJSWASMModule } from "quickjs-emscripten-core";
+import { Overdue, withDeadline } from "../../../axon/deadline.ts";
 import { messageOf } from "../../../haystack/errors.ts";
 import { isJsonObject, type Json, type JsonObject } from "../../../haystack/json-reader.ts";
 import type { Codec } from "./codec.ts";
@@ -33,19 +34,22 @@ export class Sandbox {
   private deadline = 0;
 
   private constructor(
-    private engine: QuickJSWASMModule | undefined,
+    /** The one in use, and a spare: a new one does not come in time for the next frame. */
+    private readonly engines: QuickJSWASMModule[],
     private readonly timeoutMs: () => number,
   ) {}
 
   static async load(timeoutMs: () => number): Promise<Sandbox> {
-    return new Sandbox(await Sandbox.newEngine(), timeoutMs);
+    return new Sandbox([await Sandbox.newEngine(), await Sandbox.newEngine()], timeoutMs);
   }
 
   private static async newEngine(): Promise<QuickJSWASMModule> {
-    const [core, { default: variant }] = await Promise.all([
+    const [core, { default: exported }] = await Promise.all([
       import("quickjs-emscripten-core"),
       import("@jitl/quickjs-singlefile-cjs-release-sync"),
     ]);
+    // It is a default inside a default, and with that left on it the options are ignored without a word.
+    const variant: typeof exported = Reflect.get(exported, "default") ?? exported;
     const { Memory } = Reflect.get(globalThis, "WebAssembly");
     const wasmMemory = new Memory({ initial: 256, maximum: MAX_MEMORY / PAGE });
     const quiet = { print: () => {}, printErr: () => {} };
@@ -65,24 +69,39 @@ export class Sandbox {
     try {
       context?.dispose();
     } catch {
-      // The engine itself has given up. Others fail until a new one is there, which takes milliseconds.
-      this.contexts.clear();
-      this.engine = undefined;
-      void Sandbox.newEngine().then(
-        (engine) => Object.assign(this, { engine }),
-        () => {},
-      );
+      this.replaceEngine();
+    }
+  }
+
+  /** For one that has given up, or was cut off in the middle of something. */
+  private replaceEngine(): void {
+    this.contexts.clear();
+    this.engines.shift();
+    void Sandbox.newEngine().then(
+      (engine) => this.engines.push(engine),
+      () => {},
+    );
+  }
+
+  /** QuickJS looks at the time every 10,000 steps, and one step may fill a megabyte. */
+  private firmly<T>(ms: number, work: () => T): T {
+    try {
+      return withDeadline(ms * 1.5, work);
+    } catch (err) {
+      if (!(err instanceof Overdue)) throw err;
+      this.replaceEngine();
+      throw new Error(`it ran longer than ${ms} ms`);
     }
   }
 
   private evaluate(context: QuickJSContext, code: string, name: string, ms: number): string {
     this.deadline = performance.now() + ms;
-    const result = context.evalCode(code, name, { type: "global", strict: false });
+    const result = this.firmly(ms, () => context.evalCode(code, name, { type: "global", strict: false }));
     if (!result.error)
       return result.value.consume((value) => (context.typeof(value) === "string" ? context.getString(value) : ""));
     const late = performance.now() > this.deadline;
     this.deadline = performance.now() + 10;
-    const thrown = result.error.consume((error) => context.dump(error));
+    const thrown = this.firmly(LOAD_MS / 10, () => result.error.consume((error) => context.dump(error)));
     const line = new RegExp(`${name.replace(/\W/g, "\\$&")}:(\\d+)`).exec(thrown?.stack ?? "")?.[1];
     const reason = late ? `it ran longer than ${ms} ms` : String(thrown?.message ?? (thrown || "out of memory"));
     throw new Error(`${line ? `line ${line}: ` : ""}${reason.slice(0, 300)}`);
@@ -91,8 +110,8 @@ export class Sandbox {
   private contextOf(name: string, source: string): QuickJSContext {
     const known = this.contexts.get(name);
     if (known) return known;
-    if (!this.engine) throw new Error("the sandbox is starting again");
-    const context = this.engine.newContext();
+    const context = this.engines[0]?.newContext();
+    if (!context) throw new Error("the sandbox is starting again");
     this.contexts.set(name, context);
     context.runtime.setMemoryLimit(MAX_CODEC_MEMORY);
     context.runtime.setMaxStackSize(MAX_STACK);
