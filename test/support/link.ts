@@ -5,18 +5,19 @@ import { connect, createServer } from "node:net";
 export async function faultyLink(t, targetPort, mode = "up") {
   const sockets = new Set();
   const link = {
-    /** `up`; `down` refuses; `silent` swallows both ways; `deaf` swallows only what the target sends. */
+    /** `up`; `down` refuses; `silent` swallows both ways; `deaf` only what the target sends; `slow` trickles. */
     mode,
     set(next) {
       link.mode = next;
-      if (next === "up" || next === "down") for (const socket of sockets) socket.destroy();
+      if (next !== "silent" && next !== "deaf") for (const socket of sockets) socket.destroy();
     },
   };
   const server = createServer((near) => {
     if (link.mode === "down") return near.destroy();
     const far = connect(targetPort, "127.0.0.1");
     near.on("data", (bytes) => link.mode !== "silent" && far.write(bytes));
-    far.on("data", (bytes) => link.mode === "up" && near.write(bytes));
+    near.on("data", () => link.mode === "slow" && near.pause() && setTimeout(() => near.resume(), 100));
+    far.on("data", (bytes) => (link.mode === "up" || link.mode === "slow") && near.write(bytes));
     for (const [one, other] of [
       [near, far],
       [far, near],

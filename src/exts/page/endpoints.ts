@@ -3,7 +3,7 @@ import { pipeline } from "node:stream/promises";
 import { mayAct, type User } from "../../axon/context.ts";
 import { reportOf } from "../../axon/errors.ts";
 import type { JsonObject } from "../../haystack/json-reader.ts";
-import { Dict, MARKER, Ref } from "../../haystack/values.ts";
+import { Dict, MARKER, Ref, withUnit } from "../../haystack/values.ts";
 import { Diff } from "../../runtime/diff.ts";
 import type { Route } from "../../runtime/ext.ts";
 import { readFields } from "../../runtime/fields.ts";
@@ -73,7 +73,9 @@ export function endpointsOf(page: PageExt): Endpoint[] {
   const write = async ({ args: { id, value, level = MANUAL, minutes }, user }: Call): Promise<object> => {
     const point = points.get(String(id));
     if (!mayAct(user, roleForLevel(Number(level)))) throw new HttpError(403, `level ${level} is for admins`);
-    const val = typeof value === "string" ? fromText(value, readFields(pointTags, point).kind ?? "Str") : null;
+    const { kind = "Str", unit } = readFields(pointTags, point);
+    const typed = typeof value === "string" ? fromText(value, kind) : null;
+    const val = typeof typed === "number" ? withUnit(typed, unit ?? null) : typed;
     gateway
       .ext(writeExt)
       .write(

@@ -1,0 +1,43 @@
+// Stores the history of a fleet in PostgreSQL, each sample once.
+// Usage: node receiver.mjs BROKER_URL [TOPIC], with the database in PGHOST, PGUSER and the like.
+import { gunzipSync } from "node:zlib";
+import mqtt from "mqtt";
+import pg from "pg";
+
+const [url, filter = "hayloft/+/his"] = process.argv.slice(2);
+const db = new pg.Client();
+await db.connect();
+await db.query(`create table if not exists samples (
+  stream text, seq bigint, gateway text not null, point text not null, ts timestamptz not null,
+  val jsonb, unit text, op text, clock_unset boolean, primary key (stream, seq))`);
+
+const INSERT = `insert into samples
+  select $1, seq, $2, id, ts, val, unit, op, "clockUnset"
+  from jsonb_to_recordset($3) as (seq bigint, id text, ts timestamptz, val jsonb, unit text, op text, "clockUnset" boolean)
+  on conflict do nothing`;
+
+// PostgreSQL takes neither the null character nor half of a surrogate pair.
+const storable = (_, val) => (typeof val === "string" ? val.toWellFormed().replaceAll("\0", "\ufffd") : val);
+
+async function store({ topic, payload }) {
+  try {
+    const { stream, items } = JSON.parse(payload[0] === 0x1f ? gunzipSync(payload) : payload, storable);
+    await db.query(INSERT, [stream, topic.split("/").at(-2), JSON.stringify(items)]);
+  } catch (err) {
+    // A fault of the database must be tried again. A fault of the message (classes 22 and 23) would block the rest for ever.
+    if (err instanceof pg.DatabaseError && !/^2[23]/.test(err.code)) throw err;
+    console.error(`skipped a message on ${JSON.stringify(topic)}: ${err.message}`);
+  }
+}
+
+function quit(err) {
+  console.error(err.message);
+  process.exit(1);
+}
+
+// The session keeps what comes while this is down, and each PUBACK waits for its insert.
+const client = mqtt.connect(url, { clientId: process.env.CLIENT_ID ?? "hayloft-receiver", clean: false });
+db.on("error", quit);
+client.handleMessage = (packet, done) => store(packet).then(() => done(), quit);
+client.on("error", (err) => console.error(err.message));
+client.on("connect", () => client.subscribeAsync(filter, { qos: 1 }).then(() => console.log("ready"), quit));
