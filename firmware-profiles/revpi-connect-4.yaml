@@ -2,7 +2,7 @@
 profile:
   dis: RevPi Connect 4
   runs: on
-  match: [revpi-connect4, RevPi Connect 4]
+  match: [revpi-connect4, RevPi Connect 4, Revolution Pi Connect 4]
 gateway:
   realTimeClock: auto
 store:

@@ -81,7 +81,12 @@ async function buildBinary(name) {
   await build({ ...commandLine, outfile: `${work}/hayloft.cjs`, plugins: [...commandLine.plugins, inlineAddon] });
   writeFileSync(
     `${work}/sea.json`,
-    JSON.stringify({ main: "hayloft.cjs", output: "sea.blob", disableExperimentalSEAWarning: true }),
+    JSON.stringify({
+      main: "hayloft.cjs",
+      output: "sea.blob",
+      disableExperimentalSEAWarning: true,
+      execArgv: ["--max-semi-space-size=4"],
+    }),
   );
   // A blob suits any Node of the same version and word size.
   const maker =
@@ -94,7 +99,10 @@ async function buildBinary(name) {
   copyFileSync(nodeFor(name), `${work}/hayloft`);
   await inject(`${work}/hayloft`, "NODE_SEA_BLOB", readFileSync(`${work}/sea.blob`), { sentinelFuse: FUSE });
   mkdirSync("dist", { recursive: true });
-  renameSync(`${work}/hayloft`, output);
+  rmSync(output, { force: true });
+  // Copied: after postject's one great write, the kernel maps the file in such large pieces that 20 MB more is resident.
+  copyFileSync(`${work}/hayloft`, output);
+  rmSync(`${work}/hayloft`);
   chmodSync(output, 0o755);
   console.log(`${output}, on ${process.env[`NODE_${name.toUpperCase()}`] ?? `${npmPackage} ${TARGETS[name].version}`}`);
 }

@@ -71,6 +71,7 @@ export const commandLine = {
   },
   // V8 keeps the source in memory, at two bytes a character if any is outside Latin-1.
   minifyWhitespace: true,
+  minifySyntax: true,
   lineLimit: 200,
   legalComments: "none",
 };

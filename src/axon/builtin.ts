@@ -19,6 +19,8 @@ export interface BuiltinFlags {
 
 interface BuiltinParam extends ParamInfo {
   readonly fill: ((cx: Context) => Eventual<Val>) | null;
+  /** The default, if it is a literal. */
+  readonly constant: Val | undefined;
 }
 
 /** A function written in TypeScript. Its one declaration serves the evaluator, `funcs()` and the reference. */
@@ -47,6 +49,7 @@ export class Builtin extends Fn {
       name,
       fallback: fallback && source.text.slice(fallback.from, fallback.to),
       fill: fallback && compile(source, fallback),
+      constant: fallback?.op === "literal" ? fallback.val : undefined,
     }));
     return this.parsed;
   }
@@ -67,6 +70,8 @@ export class Builtin extends Fn {
     const { params } = this;
     if (args.length === 1 && params.length === 1) return this.impl(cx, args[0] as Val);
     if (args.length === 2 && params.length <= 2) return this.impl(cx, args[0] as Val, args[1] as Val);
+    for (let next = params[args.length]; next?.constant !== undefined; next = params[args.length])
+      args.push(next.constant);
     if (args.length >= params.length) return this.impl(cx, ...args);
     const defaults = mapInTurn(params.slice(args.length), ({ name, fill }) => {
       if (!fill) throw new Error(`${this.signature} needs the argument ${name}`);

@@ -7,14 +7,29 @@ import { type ArgMode, Fn, LazyExpr, PartialFn } from "./fn.ts";
 import { rethrow } from "./returns.ts";
 import type { Code, Frame, Scope } from "./scope.ts";
 
-/** Evaluates `codes` in order, from the first that `vals` lacks. */
-export function evalAll(codes: readonly Code[], frame: Frame, vals: Val[] = []): Eventual<Val[]> {
-  for (let i = vals.length; i < codes.length; i++) {
+/** Evaluates `codes` in order. The list has its length from the start: one that is pushed to takes room for 17. */
+export function evalAll(
+  codes: readonly Code[],
+  frame: Frame,
+  vals = new Array<Val>(codes.length),
+  from = 0,
+): Eventual<Val[]> {
+  for (let i = from; i < codes.length; i++) {
     const val = (codes[i] as Code)(frame);
-    if (val instanceof Promise) return val.then((done) => evalAll(codes, frame, [...vals, done]));
-    vals.push(val);
+    if (val instanceof Promise) return evalRest(codes, frame, vals, i, val);
+    vals[i] = val;
   }
   return vals;
+}
+
+function evalRest(
+  codes: readonly Code[],
+  frame: Frame,
+  vals: Val[],
+  at: number,
+  pending: Promise<Val>,
+): Promise<Val[]> {
+  return pending.then((done) => evalAll(codes, frame, vals.with(at, done), at + 1));
 }
 
 export function compileCall(node: NodeOf<"call">, scope: Scope, compile: (node: Node) => Code): Code {

@@ -1,4 +1,4 @@
-import { Dict, type Tag, type Val } from "../haystack/values.ts";
+import { Dict, type Val } from "../haystack/values.ts";
 import { getItem, trapTag } from "./access.ts";
 import type { Node, NodeOf, Source } from "./ast.ts";
 import { compileCall, evalAll } from "./calls.ts";
@@ -194,14 +194,10 @@ class Compiler {
   }
 
   private dict({ names, vals }: NodeOf<"dict">): Code {
-    const build = (done: readonly Val[]): Dict => {
-      const tags = new Map<string, Tag>();
-      for (let i = 0; i < done.length; i++) {
-        const val = done[i] ?? null;
-        if (val !== null) tags.set(names[i] as string, val);
-      }
-      return new Dict(tags);
-    };
+    const build =
+      new Set(names).size === names.length
+        ? (done: readonly Val[]): Dict => Dict.zip(names, done)
+        : (done: readonly Val[]): Dict => Dict.from(names.map((name, i) => [name, done[i]]));
     if (vals.every((val) => val.op === "literal")) {
       const constant = build(vals.map(({ val }) => val));
       return () => constant;

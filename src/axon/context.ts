@@ -35,6 +35,13 @@ export interface Host {
 /** Reading the time costs more than a call, so it is read once in this many. */
 const CALLS_PER_CHECK = 24;
 
+/** Lets the rest of the gateway work. An acknowledgement takes several turns, so a long slice earns a longer pause. */
+export function rest(workedMs: number): Promise<void> {
+  return new Promise((resolve) =>
+    workedMs > 3 * SLICE_MS ? setTimeout(resolve, 2 * SLICE_MS) : setImmediate(resolve),
+  );
+}
+
 /** One evaluation: who runs it, and for how much longer. */
 export class Context {
   depth = 0;
@@ -45,8 +52,8 @@ export class Context {
   /** Set by `localeUse`. */
   locale = "en";
   fuel = CALLS_PER_CHECK;
-  private started = 0;
-  private sliceStarted = 0;
+  private readonly started = performance.now();
+  private sliceStarted = this.started;
   private interrupt: ((err: Interrupt) => void) | undefined;
   private memoryLimit = 0;
   private cancelled: string | null = null;
@@ -72,21 +79,19 @@ export class Context {
   private refuel(): Promise<void> | undefined {
     if (this.cancelled !== null) throw new Interrupt(this.cancelled, "sys::CancelledErr");
     const now = performance.now();
-    this.started ||= now;
-    this.sliceStarted ||= now;
     if (now - this.started > this.timeoutMs) throw this.timedOut();
     this.fuel = CALLS_PER_CHECK;
     if (now - this.sliceStarted < SLICE_MS || !this.yields) return undefined;
-    this.sliceStarted = 0;
     const { used, spare } = this.host.memory();
     this.memoryLimit ||= used + spare;
     if (used > this.memoryLimit) throw new Interrupt("the script uses too much memory", "sys::OutOfMemoryErr");
-    return new Promise((resolve) => setImmediate(resolve));
+    return rest(now - this.sliceStarted).then(() => {
+      this.sliceStarted = performance.now();
+    });
   }
 
   /** Waits for something outside the script. Cancellation and the timeout still end the script. */
   async wait<T>(pending: Promise<T>): Promise<T> {
-    this.started ||= performance.now();
     let timer: NodeJS.Timeout | undefined;
     const interrupted = new Promise<never>((_, reject) => {
       this.interrupt = reject;
@@ -99,7 +104,7 @@ export class Context {
     } finally {
       clearTimeout(timer);
       this.interrupt = undefined;
-      this.sliceStarted = 0;
+      this.sliceStarted = performance.now();
     }
   }
 

@@ -29,7 +29,7 @@ export function bounded<T extends Val>(whole: T): T {
     if (typeof val === "string") chars += val.length;
     else if (val instanceof Bytes) chars += val.data.length;
     else if (isList(val)) for (const item of val) visit(item);
-    else if (val instanceof Dict) for (const [, tag] of val) visit(tag);
+    else if (val instanceof Dict) for (const tag of val.values()) visit(tag);
     else if (val instanceof Grid) for (const part of [val.meta, val.rows, val.cols.map((col) => col.meta)]) visit(part);
   };
   if (typeof whole !== "object") return whole;

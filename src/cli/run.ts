@@ -2,8 +2,10 @@ import type { Command } from "commander";
 import { blameCustomExt } from "../exts/custom/load.ts";
 import { remoteExt } from "../exts/remote/index.ts";
 import { startConfigured } from "../exts/remote/startup.ts";
+import { systemExt } from "../exts/system/index.ts";
 import { messageOf } from "../haystack/errors.ts";
 import { Gateway } from "../runtime/gateway.ts";
+import { startFrugally, tuneHeap } from "../runtime/heap.ts";
 import { profileFor } from "./appliance/profiles.ts";
 import { reportToSystemd } from "./appliance/systemd.ts";
 import { logToStderr, type PortFlags, portSettings, readyLine, untilStopSignal } from "./daemon.ts";
@@ -30,6 +32,7 @@ async function reload(gateway: Gateway): Promise<void> {
 }
 
 async function run(flags: Flags): Promise<void> {
+  startFrugally();
   const stopSignal = untilStopSignal();
   const { config: configDir, data: dataDir } = flags;
   let latest: Gateway | undefined;
@@ -57,6 +60,7 @@ async function run(flags: Flags): Promise<void> {
   const started = start();
   process.on("SIGHUP", () => void started.then(reload, () => {}));
   const gateway = await started;
+  tuneHeap(gateway.ext(systemExt).settings.smallHeap);
   console.log(readyLine(gateway));
   const stopReporting = reportToSystemd(gateway);
   await stopSignal;

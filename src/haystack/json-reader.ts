@@ -16,7 +16,6 @@ import {
   REMOVE,
   Ref,
   Sym,
-  type Tag,
   Uri,
   type Val,
   withUnit,
@@ -83,12 +82,10 @@ export function fromJson(json: Json | undefined, options: JsonOptions = {}, dept
 
 function toDict(json: Json | undefined, options: JsonOptions, depth: number): Dict {
   if (!isJsonObject(json)) return Dict.EMPTY;
-  const tags = new Map<string, Tag>();
-  for (const key in json) {
-    const val = key === "_kind" && !options.v3 ? null : fromJson(json[key], options, depth + 1);
-    if (val !== null) tags.set(options.safeNames ? toTagName(key) : key, val);
-  }
-  return new Dict(tags);
+  const keys = Object.keys(json);
+  const vals = keys.map((key) => (key === "_kind" && !options.v3 ? null : fromJson(json[key], options, depth + 1)));
+  if (!options.safeNames || keys.every(isTagName)) return Dict.zip(keys, vals);
+  return Dict.from(keys.map((key, i) => [toTagName(key), vals[i]]));
 }
 
 function toGrid(json: JsonObject, options: JsonOptions, depth: number): Grid {

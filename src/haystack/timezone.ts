@@ -52,7 +52,7 @@ export class TimeZone {
 
   private askIcu(ms: number): number {
     this.format ??= new Intl.DateTimeFormat("en-US", { timeZone: this.iana, timeZoneName: "longOffset" });
-    const match = /GMT([+\-−])(\d\d):(\d\d)/.exec(this.format.format(ms));
+    const match = /GMT([+\-\u2212])(\d\d):(\d\d)/.exec(this.format.format(ms));
     if (!match) return 0;
     return (match[1] === "+" ? 1 : -1) * (Number(match[2]) * 60 + Number(match[3])) * 60_000;
   }
@@ -90,10 +90,6 @@ export function zoneOf(name: string): TimeZone {
   const zone = findZone(name);
   if (zone) return zone;
   throw new Error(`time zone ${excerpt(name)} is unknown${didYouMean(nearest(cityOf(name), allZones().keys()))}`);
-}
-
-export function hostZone(): TimeZone {
-  return findZone(new Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC") ?? UTC;
 }
 
 /** The fixed zone of an offset. Its name has the POSIX sign: GMT+5 is five hours behind UTC. */

@@ -1,5 +1,6 @@
 import { excerpt, messageOf, ParseError } from "./errors.ts";
 import { looksLikeNum } from "./numbers.ts";
+import { Shapes } from "./shapes.ts";
 import { withLf } from "./text.ts";
 import { Dict, isTagName, MARKER, MAX_NESTING, type Val } from "./values.ts";
 import { readZinc, ZINC_WORDS, ZincReader } from "./zinc-reader.ts";
@@ -8,11 +9,11 @@ export interface TrioRecord {
   readonly tags: Dict;
   /** The line of its first tag. */
   readonly line: number;
-  /** The line on which each tag's value starts, also for tags whose value could not be read. */
-  readonly lines: ReadonlyMap<string, number>;
+  /** How many lines later each tag's value starts, also for tags whose value could not be read. */
+  readonly lines: Dict;
 }
 
-const SEPARATOR = /^\s*(?:-+|[–—]+-*)\s*(?:\/\/.*)?$/;
+const SEPARATOR = /^\s*(?:-+|[\u2013\u2014]+-*)\s*(?:\/\/.*)?$/;
 const TAG_LINE = /^(\s*)([^\s:]+?)\s*(?::\s*(.*?)|\s\/\/.*)?\s*$/s;
 const PLAIN_TAG = /^(?!(?:do|end|else|try|catch)\b)[a-z]\w*\s*(?::(?!:)|$)/;
 
@@ -24,11 +25,18 @@ export function scanTrio(text: string, depth = 0): { records: TrioRecord[]; faul
   const source = withLf(text).split("\n");
   const records: TrioRecord[] = [];
   const faults: ParseError[] = [];
+  const shapes = new Shapes();
   let tags: [string, Val][] = [];
   let lines = new Map<string, number>();
   let first = 0;
   const closeRecord = (): void => {
-    if (lines.size > 0) records.push({ tags: Dict.from(tags), line: first, lines });
+    const read = Dict.from(tags);
+    if (lines.size > 0)
+      records.push({
+        tags: shapes.dict(read.names(), read.values()),
+        line: first,
+        lines: shapes.counts(lines),
+      });
     [tags, lines, first] = [[], new Map(), 0];
   };
 
@@ -52,7 +60,7 @@ export function scanTrio(text: string, depth = 0): { records: TrioRecord[]; faul
     } else {
       const valueLine = block.length > 0 && !/^[[{]/.test(inline ?? "") ? at + 1 : at;
       first ||= at;
-      lines.set(name, valueLine);
+      lines.set(name, valueLine - first);
       try {
         tags.push([name, inline === undefined ? MARKER : readValue(inline, block, depth)]);
       } catch (err) {
@@ -116,7 +124,8 @@ function readValue(inline: string, block: readonly string[], depth: number): Val
     if (depth >= MAX_NESTING) throw new Error(`values nest deeper than ${MAX_NESTING} levels`);
     return readTrio(dedent(block), depth + 1)[0] ?? Dict.EMPTY;
   }
-  if (/^[“”„].*[“”]$/.test(inline)) throw new Error('the quotes are typographic. Use plain " quotes');
+  if (/^[\u201c\u201d\u201e].*[\u201c\u201d]$/.test(inline))
+    throw new Error('the quotes are typographic. Use plain " quotes');
   if (!isZinc(inline)) return inline;
   const reader = new ZincReader([inline, ...block].join("\n"), true);
   return reader.finished(reader.value());

@@ -101,13 +101,18 @@ export abstract class Opaque {
 
 export type Tag = Exclude<Val, null>;
 
-export class Dict {
-  static readonly EMPTY = new Dict(new Map());
-  readonly kind = "Dict";
+/** Up to this many names, looking through them is quicker than a map. */
+const MAX_SCANNED = 24;
 
-  /** Takes over `tags`. `under` adds tags of other names without copying them. */
+/** Two lists and no map: dicts of one shape share their names, and a record takes a quarter of the memory. */
+export class Dict {
+  static readonly EMPTY = new Dict([], []);
+  private positions: Map<string, number> | undefined;
+
+  /** Takes over both lists, which never change. No name may be there twice. `under` adds tags of other names. */
   constructor(
-    private readonly tags: ReadonlyMap<string, Tag>,
+    private readonly keys: readonly string[],
+    private readonly vals: readonly Tag[],
     private readonly under: Dict | null = null,
   ) {}
 
@@ -115,19 +120,40 @@ export class Dict {
   static from(entries: Iterable<readonly [string, Val | undefined]>): Dict {
     const tags = new Map<string, Tag>();
     for (const [name, val] of entries) if (val !== null && val !== undefined) tags.set(name, val);
-    return new Dict(tags);
+    return new Dict([...tags.keys()], [...tags.values()]);
   }
 
   static of(tags: Readonly<Record<string, Val | undefined>>): Dict {
-    return Dict.from(Object.entries(tags));
+    return Dict.zip(Object.keys(tags), Object.values(tags));
+  }
+
+  /** As the constructor, but values may be null or undefined. */
+  static zip(names: readonly string[], vals: readonly (Val | undefined)[]): Dict {
+    if (vals.every(isTag)) return new Dict(names, vals);
+    return new Dict(
+      names.filter((_, i) => isTag(vals[i])),
+      vals.filter(isTag),
+    );
+  }
+
+  get kind(): "Dict" {
+    return "Dict";
   }
 
   get size(): number {
-    return this.tags.size + (this.under?.size ?? 0);
+    return this.keys.length + (this.under?.size ?? 0);
+  }
+
+  private positionOf(name: string): number {
+    const { keys } = this;
+    if (keys.length <= MAX_SCANNED) return keys.indexOf(name);
+    this.positions ??= new Map(keys.map((key, i) => [key, i]));
+    return this.positions.get(name) ?? -1;
   }
 
   get(name: string): Val {
-    return this.tags.get(name) ?? (this.under === null ? null : this.under.get(name));
+    const at = this.positionOf(name);
+    return at >= 0 ? (this.vals[at] as Tag) : this.under === null ? null : this.under.get(name);
   }
 
   has(name: string): boolean {
@@ -147,39 +173,70 @@ export class Dict {
   }
 
   [Symbol.iterator](): Iterator<[string, Tag]> {
-    return (this.under === null ? this.tags : [...this.under, ...this.tags])[Symbol.iterator]();
+    const vals = this.values();
+    return this.names()
+      .map((name, i): [string, Tag] => [name, vals[i] as Tag])
+      .values();
   }
 
-  names(): string[] {
-    return Array.from(this, ([name]) => name);
+  /** The same list for dicts of one shape. */
+  names(): readonly string[] {
+    return this.under === null ? this.keys : this.under.names().concat(this.keys);
   }
 
-  toMap(): Map<string, Tag> {
-    return new Map(this.under === null ? this.tags : this);
+  values(): readonly Tag[] {
+    return this.under === null ? this.vals : this.under.values().concat(this.vals);
   }
 
   /** A copy with one tag set. Null removes it. */
   with(name: string, val: Val): Dict {
-    const tags = this.toMap();
-    if (val === null) tags.delete(name);
-    else tags.set(name, val);
-    return new Dict(tags);
+    const [names, vals] = [this.names(), this.values()];
+    const at = names.indexOf(name);
+    if (at < 0) return val === null ? this : new Dict(names.concat(name), vals.concat([val]));
+    return val === null ? new Dict(names.toSpliced(at, 1), vals.toSpliced(at, 1)) : new Dict(names, vals.with(at, val));
   }
 
   /** A copy with `changes` on top. The removal value takes a tag away. */
   merge(changes: Dict): Dict {
-    const tags = this.toMap();
-    for (const [name, val] of changes) {
-      if (val === REMOVE) tags.delete(name);
-      else tags.set(name, val);
+    return (this.under === null ? this : new Dict(this.names(), this.values())).mergeTop(changes);
+  }
+
+  /** As `merge`, in the upper layer only. */
+  mergeTop(changes: Dict): Dict {
+    const [given, fresh, vals] = [changes.names(), changes.values(), this.vals.slice() as Val[]];
+    let added: string[] | undefined;
+    for (let i = 0; i < given.length; i++) {
+      const [name, val] = [given[i] as string, fresh[i] as Tag];
+      const at = this.positionOf(name);
+      if (at >= 0) vals[at] = val === REMOVE ? null : val;
+      else if (val !== REMOVE) {
+        added ??= [];
+        added.push(name);
+        vals.push(val);
+      }
     }
-    return new Dict(tags);
+    if (!added && !vals.includes(null)) return new Dict(this.keys, vals as Tag[], this.under);
+    const top = Dict.zip(this.keys.concat(added ?? []), vals.slice());
+    return this.under === null ? top : top.over(this.under);
+  }
+
+  /** Without what is under it. */
+  top(): Dict {
+    return new Dict(this.keys, this.vals);
+  }
+
+  hasShapeOf(other: Dict): boolean {
+    return this.keys === other.keys;
   }
 
   /** Both dicts as one, in constant time. They must share no name, and this one must not be layered itself. */
   over(under: Dict): Dict {
-    return new Dict(this.tags, under);
+    return new Dict(this.keys, this.vals, under);
   }
+}
+
+function isTag(val: Val | undefined): val is Tag {
+  return val !== null && val !== undefined;
 }
 
 export interface Col {

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { messageOf } from "../haystack/errors.ts";
+import { Shapes } from "../haystack/shapes.ts";
 import { decodeFile } from "../haystack/text.ts";
 import { scanTrio } from "../haystack/trio-reader.ts";
 import { Dict, Ref } from "../haystack/values.ts";
@@ -13,12 +14,14 @@ import type { Env } from "./settings.ts";
 /** A record with the place where it was written. */
 export interface SourceRecord extends Where {
   readonly tags: Dict;
-  /** The line of each tag, also of one whose value could not be read. */
-  readonly lines: ReadonlyMap<string, number>;
+  /** How many lines later each tag stands, also of one whose value could not be read. */
+  readonly lines: Dict;
 }
 
+export const lineOfTag = ({ line, lines }: SourceRecord, tag: string): number => line + Number(lines.get(tag));
+
 export function faultAt(record: SourceRecord, tag: string, message: string): Fault {
-  return { file: record.file, line: record.lines.get(tag) ?? record.line, message };
+  return { file: record.file, line: lineOfTag(record, tag), message };
 }
 
 export function recordsInTrio(files: ConfigFiles, faults: Fault[]): SourceRecord[] {
@@ -51,7 +54,7 @@ function hashOf(tags: Dict, names: readonly string[]): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 16).replace(/^.{8}/, "$&-");
 }
 
-const contentId = (tags: Dict): string => hashOf(tags, tags.with("password", null).names().sort());
+const contentId = (tags: Dict): string => hashOf(tags, tags.with("password", null).names().toSorted());
 
 export function stableId(tags: Dict): string {
   const identity = IDENTITIES.find(([name = ""]) => tags.has(name));
@@ -66,6 +69,7 @@ export function settleRecords(
 ): { records: Map<string, SourceRecord>; secrets: Map<string, ConfiguredSecret> } {
   const records = new Map<string, SourceRecord>();
   const secrets = new Map<string, ConfiguredSecret>();
+  const shapes = new Shapes();
   for (const record of written) {
     const fault = (tag: string, message: string): void => void faults.push(faultAt(record, tag, message));
     // Exports from other systems carry such tags, and they mean nothing here.
@@ -91,7 +95,8 @@ export function settleRecords(
       fault("id", given === undefined ? `the same record is already ${place}` : `the id @${id} is already ${place}`);
       continue;
     }
-    records.set(id, { ...record, tags: Dict.from([["id", new Ref(id)], ...kept]) });
+    const settled = Dict.from([["id", new Ref(id)], ...kept]);
+    records.set(id, { ...record, tags: shapes.dict(settled.names(), settled.values()) });
 
     const password = record.tags.get("password");
     if (password === null) continue;

@@ -26,7 +26,8 @@ export class Diff extends Opaque {
     readonly flags: DiffFlags,
   ) {
     super();
-    for (const [name, val] of changes) {
+    for (const name of changes.names()) {
+      const val = changes.get(name);
       if (flags.transient && TRANSIENT_ONLY.has(name) && typeof val !== "object" && typeof val !== "string") continue;
       checkTag(name, val);
       if (NEVER_IN_A_DIFF.has(name) || SYSTEM_ONLY.has(name)) throw new Error(`${name} cannot be set by a diff`);

@@ -72,6 +72,16 @@ export function readFields<S extends Schema>(schema: S, from: Dict, onFault?: (f
   return values as Values<S>;
 }
 
+const lastRead = new WeakMap<Schema, Values<Schema>>();
+
+/** As `readFields`. Records that come one after another with the same values share one result. */
+export function readShared<S extends Schema>(schema: S, from: Dict): Values<S> {
+  const [last, values] = [lastRead.get(schema), readFields(schema, from)];
+  if (last && Object.keys(schema).every((name) => last[name] === values[name])) return last as Values<S>;
+  lastRead.set(schema, values);
+  return values;
+}
+
 /** A field whose `parse` gives undefined for a value of the wrong sort. */
 export function custom<T>(type: string, doc: string, parse: (val: Tag) => T | undefined): Field<T> {
   return new Field(type, doc, (val) => {

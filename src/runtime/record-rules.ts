@@ -47,6 +47,6 @@ function checkStorable(name: string, val: Val, depth: number): void {
   if (val instanceof Opaque) throw new Error(`${name} cannot hold a ${kindOf(val)}`);
   if (depth >= MAX_NESTING / 2) throw new Error(`${name} nests deeper than ${MAX_NESTING / 2} levels`);
   const parts =
-    val instanceof Dict ? val.toMap().values() : val instanceof Grid ? [val.meta, ...val.rows] : isList(val) ? val : [];
+    val instanceof Dict ? val.values() : val instanceof Grid ? [val.meta, ...val.rows] : isList(val) ? val : [];
   for (const part of parts) checkStorable(name, part, depth + 1);
 }

@@ -1,6 +1,7 @@
 import { equals } from "../haystack/compare.ts";
 import { disOf } from "../haystack/display.ts";
 import type { Filter } from "../haystack/filter.ts";
+import { Shapes } from "../haystack/shapes.ts";
 import { DateTime } from "../haystack/time.ts";
 import { UTC } from "../haystack/timezone.ts";
 import { Dict, isList, REMOVE, Ref, type Tag } from "../haystack/values.ts";
@@ -31,7 +32,7 @@ export interface TransientChange {
 
 interface Entry {
   persistent: Dict;
-  transient: Dict;
+  /** The transient tags over the persistent ones. */
   whole: Dict;
   trashed: boolean;
 }
@@ -48,6 +49,7 @@ export class Records {
   private readonly index = new RecordIndex(() => Array.from(this.entries, ([id, entry]) => [id, entry.persistent]));
   private configured: ReadonlyMap<string, Dict> = new Map();
   private readonly naming = new Set<string>();
+  private readonly shapes = new Shapes();
   private lastMod = 0;
 
   constructor(
@@ -74,7 +76,8 @@ export class Records {
 
   /** The two layers of a record, also of one in the trash. */
   layers(id: string): { readonly persistent: Dict; readonly transient: Dict } | undefined {
-    return this.entries.get(id);
+    const entry = this.entries.get(id);
+    return entry && { persistent: entry.persistent, transient: entry.whole.top() };
   }
 
   /** Every match, or every record without a filter. */
@@ -171,8 +174,8 @@ export class Records {
     if (!flags.force && (entry.persistent.get("mod") as DateTime).ms !== mod) {
       throw new Error(`@${id} has changed since it was read. Read it again, or use the flag force`);
     }
-    const other = flags.transient ? entry.persistent : entry.transient;
-    for (const [name] of changes) {
+    const other = flags.transient ? entry.persistent : entry.whole.top();
+    for (const name of changes.names()) {
       if (other.has(name)) throw new Error(`${name} is ${flags.transient ? "persistent" : "transient"} on @${id}`);
     }
   }
@@ -182,9 +185,12 @@ export class Records {
     const entry = this.entries.get(id);
     if (!entry) return undefined;
     const before = entry.whole;
-    entry.transient = entry.transient.merge(changes);
-    for (const [name] of changes) this.index.transientTags.add(name);
-    const after = entry.transient.over(entry.persistent);
+    let after = before.mergeTop(changes);
+    if (!after.hasShapeOf(before)) {
+      const top = after.top();
+      for (const name of top.names()) this.index.transientTags.add(name);
+      after = this.shapes.dict(top.names(), top.values()).over(entry.persistent);
+    }
     entry.whole = after;
     if (!entry.trashed) this.transientChanged.emit({ id, before, after, changes, origin });
     return after;
@@ -192,13 +198,17 @@ export class Records {
 
   private replace(id: string, tags: Dict | null, origin: Origin): RecordChange {
     const old = this.entries.get(id);
-    const persistent = tags ? Dict.from(Array.from(tags, ([name, val]) => [name, this.live(val)])) : undefined;
+    const persistent = tags
+      ? this.shapes.dict(
+          tags.names(),
+          tags.values().map((val) => this.live(val)),
+        )
+      : undefined;
     this.index.update(id, old?.persistent, persistent);
     if (persistent) {
-      const transient = old ? Dict.from([...old.transient].filter(([name]) => !persistent.has(name))) : Dict.EMPTY;
+      const transient = old ? Dict.from([...old.whole.top()].filter(([name]) => !persistent.has(name))) : Dict.EMPTY;
       this.entries.set(id, {
         persistent,
-        transient,
         whole: transient.over(persistent),
         trashed: persistent.has("trash"),
       });

@@ -96,7 +96,9 @@ export async function openOnDisk(dir: string, cacheSize = 2 << 20): Promise<{ db
       ...ENCODINGS,
       cacheSize,
       writeBufferSize: cacheSize,
-      maxOpenFiles: 100,
+      // Open tables are mapped into memory. These are the least that LevelDB takes.
+      maxOpenFiles: 74,
+      maxFileSize: 1 << 20,
     });
     await db.open();
     return db as unknown as Level;

@@ -22,8 +22,17 @@ function Line({ chart, point }: { chart: Chart; point: PointDetail }) {
     const axis = { stroke: colour("--quiet"), grid: { stroke: colour("--line"), width: 1 }, ticks: { show: false } };
     const paths = point.kind === "Bool" ? Plot.paths.stepped?.({ align: 1 }) : undefined;
     const series = [{ label: "Time" }, { label: point.unit ?? "Value", stroke: colour("--accent"), width: 2, paths }];
+    const scales: Plot.Scales = point.kind === "Bool" ? { y: { range: [-0.1, 1.1] } } : {};
     const made = new Plot(
-      { width: element.clientWidth, height: HEIGHT, ms: 1, series, axes: [axis, axis], cursor: { drag: { x: false } } },
+      {
+        width: element.clientWidth,
+        height: HEIGHT,
+        ms: 1,
+        series,
+        scales,
+        axes: [axis, point.kind === "Bool" ? { ...axis, splits: [0, 1] } : axis],
+        cursor: { drag: { x: false } },
+      },
       [[], []],
       element,
     );

@@ -78,6 +78,14 @@ function Path({ data, perSecond }: { data: Overview; perSecond: (read: (data: Ov
   const oldest = Math.min(...upstreams.map(({ oldestAt }) => oldestAt ?? now));
   const [draining, drops] = [-perSecond(backlogOf), sum(upstreams.map((upstream) => upstream.drops))];
   const others = Object.entries(points).filter(([status]) => status !== "ok");
+  const taken = rate(
+    perSecond((each) => each.samples),
+    "samples",
+  );
+  const sent = rate(
+    perSecond((each) => sum(each.upstreams.map((upstream) => upstream.sent))),
+    "samples",
+  );
   const waiting = backlog > 0 && (online < upstreams.length || now - oldest > 5000);
   return (
     <ol class="path" aria-label="The path of the data">
@@ -85,8 +93,10 @@ function Path({ data, perSecond }: { data: Overview; perSecond: (read: (data: Ov
         name="Devices"
         link="#/network"
         tone={lastMessageAt === undefined ? "plain" : now - lastMessageAt > QUIET_MS ? "warn" : "good"}
-        figure={rate(perSecond((each) => each.messages))}
-        unit="messages"
+        {...rate(
+          perSecond((each) => each.messages),
+          "messages",
+        )}
         lines={[`${counted(data.clients, "client")} connected`, `Last heard ${age(lastMessageAt, now)}`]}
       />
       <Stage
@@ -95,10 +105,7 @@ function Path({ data, perSecond }: { data: Overview; perSecond: (read: (data: Ov
         tone={points.fault || points.down ? "bad" : points.stale ? "warn" : points.ok ? "good" : "plain"}
         figure={count(points.ok ?? 0)}
         unit={`of ${count(sum(Object.values(points)))} ok`}
-        lines={[
-          `${rate(perSecond((each) => each.samples))} samples`,
-          others.map(([status, n]) => `${count(n)} ${status}`).join(", "),
-        ]}
+        lines={[`${taken.figure} ${taken.unit}`, others.map(([status, n]) => `${count(n)} ${status}`).join(", ")]}
       />
       <Stage
         name="Buffer"
@@ -118,14 +125,7 @@ function Path({ data, perSecond }: { data: Overview; perSecond: (read: (data: Ov
         name="Upstream"
         link="#/network"
         tone={upstreams.length === 0 ? "plain" : online === upstreams.length ? "good" : "bad"}
-        figure={
-          upstreams.length === 0
-            ? "None"
-            : online === 0
-              ? "Offline"
-              : rate(perSecond((each) => sum(each.upstreams.map(({ sent }) => sent))))
-        }
-        unit={online > 0 ? "samples" : ""}
+        {...(online > 0 ? sent : { figure: upstreams.length === 0 ? "None" : "Offline", unit: "" })}
         lines={[
           ...upstreams.map(({ id, online: up }) => `@${id} is ${up ? "online" : "offline"}`),
           drops > 0 && `${counted(drops, "sample")} dropped`,

@@ -24,8 +24,8 @@ function Override({ point, changed }: { point: PointDetail; changed: () => void 
       <Field label={point.unit ? `Value in ${point.unit}` : "Value"}>
         {point.kind === "Bool" ? (
           <select name="value">
-            <option>true</option>
-            <option>false</option>
+            <option value="true">{point.words?.[1] ?? "true"}</option>
+            <option value="false">{point.words?.[0] ?? "false"}</option>
           </select>
         ) : (
           <input

@@ -60,7 +60,7 @@ export function RevisionsPage({ session }: { session: SessionInfo }) {
               `No. ${row.number}`,
               row.state && <Badge key="state" status={row.state} />,
               time(row.ts),
-              `${row.source}, by ${row.by}`,
+              `${row.source} (${row.by})`,
               row.failed,
               admin ? tools(row) : null,
             ])}

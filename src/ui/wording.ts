@@ -33,5 +33,7 @@ export function bytes(n: number): string {
   return `${Number((n / 1024 ** power).toPrecision(3))} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
 }
 
-export const rate = (perSecond: number): string =>
-  perSecond >= 1 || perSecond === 0 ? `${count(Math.round(perSecond))}/s` : `${Math.round(perSecond * 60)}/min`;
+export const rate = (perSecond: number, what: string): { figure: string; unit: string } =>
+  perSecond >= 1 || perSecond === 0
+    ? { figure: count(Math.round(perSecond)), unit: `${what}/s` }
+    : { figure: String(Math.round(perSecond * 60)), unit: `${what}/min` };

@@ -169,6 +169,6 @@ t.test("the demo finds its sensors, one through a codec, and forwards them", asy
   const demo = launch(t, [...HAYLOFT, "demo", "--mqtt-port", "0", "--http-port", "0"]);
   const [, page] = await demo.printed(/Status page: (\S+)\/ /);
   await demo.printed(/arrived[\s\S]*stored[\s\S]*upstream/);
-  await until(async () => /Water tank depth","value":"\d/.test(await (await fetch(`${page}/ui/points`)).text()));
+  await until(async () => /Water tank level","value":"\d/.test(await (await fetch(`${page}/ui/points`)).text()));
   t.equal((await demo.kill("SIGINT")).code, 0);
 });

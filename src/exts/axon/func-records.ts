@@ -8,7 +8,7 @@ import { RecordFn } from "../../axon/record-fn.ts";
 import { unknownNames } from "../../axon/unknown-names.ts";
 import { messageOf } from "../../haystack/errors.ts";
 import { type Dict, Sym } from "../../haystack/values.ts";
-import type { SourceRecord } from "../../runtime/config-records.ts";
+import { lineOfTag, type SourceRecord } from "../../runtime/config-records.ts";
 import type { ConfigView, RecordKind } from "../../runtime/ext.ts";
 import type { Fault } from "../../runtime/faults.ts";
 import * as field from "../../runtime/fields.ts";
@@ -35,7 +35,7 @@ export function sourceIn(rec: Dict, tag: string, written: SourceRecord | undefin
     tag === "src" && name === funcNameOf(rec) ? blanks + " ".repeat(name.length) : whole,
   );
   const inFile = written?.tags.get(tag) === rec.get(tag) ? written : undefined;
-  return sourceOf(text, inFile?.file ?? `@${rec.refId("id")}`, inFile?.lines.get(tag));
+  return sourceOf(text, inFile?.file ?? `@${rec.refId("id")}`, inFile && lineOfTag(inFile, tag));
 }
 
 function faultIn(source: Source, tag: string, err: unknown): Fault {

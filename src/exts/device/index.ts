@@ -230,7 +230,7 @@ function withLocalServer(written: readonly SourceRecord[], given: Dict): readonl
     mqttConnRef: server?.get("id"),
   });
   return [
-    ...[server ?? [], discovery].flat().map((tags) => ({ tags, file: "device.discover", line: 0, lines: new Map() })),
+    ...[server ?? [], discovery].flat().map((tags) => ({ tags, file: "device.discover", line: 0, lines: Dict.EMPTY })),
     ...written,
   ];
 }

@@ -53,7 +53,8 @@ export class Reception {
       for (const point of own.length > 0 ? own : this.newPoint(device, name, field, source, points))
         this.set(point, field, origin);
     }
-    const shown = report.frame?.bytes.length ? report.frame.bytes.toString("hex") : message.text();
+    const { bytes, decoded } = report.frame ?? {};
+    const shown = bytes?.toString("hex") || (decoded ? JSON.stringify(decoded) : message.text());
     const status = report.online === false ? "down" : error ? "fault" : "ok";
     const tags = {
       curStatus: status,

@@ -1,6 +1,7 @@
 import { Quantity } from "../../haystack/values.ts";
 import { toHisVal } from "../his/his-values.ts";
 import { Batcher, type Channel } from "./channel.ts";
+import { isoOf } from "./times.ts";
 
 const SINGLES_A_ROUND = 100;
 
@@ -45,14 +46,17 @@ export class CurSender {
     const { gateway } = this.channel;
     const rec = gateway.records.get(id);
     if (!rec || !(rec.has("curVal") || rec.has("curStatus"))) return undefined;
-    const whole = rec.get("curVal");
+    const [whole, ts] = [rec.get("curVal"), isoOf(this.updatedAt.get(id) ?? gateway.now())];
+    // Nearly every item is such a one, and needs nothing escaped.
+    if (whole instanceof Quantity && Number.isFinite(whole.val) && rec.get("curStatus") === "ok" && !rec.has("curErr"))
+      return `{"id":"${id}","ts":"${ts}","curVal":${whole.val},"unit":"${whole.unit.symbol}","curStatus":"ok"}`;
     const tooLarge =
       (typeof whole === "string" && Buffer.byteLength(JSON.stringify(whole)) + 300 > this.channel.maxPacket) ||
       undefined;
     const val = tooLarge ? null : whole;
     return JSON.stringify({
       id,
-      ts: new Date(this.updatedAt.get(id) ?? gateway.now()).toISOString(),
+      ts,
       curVal: val === null ? null : toHisVal(val),
       unit: val instanceof Quantity ? val.unit.symbol : rec.str("unit"),
       curStatus: rec.str("curStatus") ?? "ok",

@@ -1,22 +1,13 @@
 import type { Item } from "../../store/journal.ts";
 import { TooLarge } from "../mqtt/connection.ts";
 import { Batcher, type Channel } from "./channel.ts";
+import { isoOf } from "./times.ts";
 
 /** Batches awaiting an acknowledgement. Few, so that `/cur` never queues behind much. */
 const WINDOW = 4;
 /** A small bridged message counts for this much of a batch. */
 const LEAST_WEIGHT = 0.25;
 const READ_ITEMS = 2000;
-
-let second = { from: 0, text: "" };
-
-/** Formatting a date is slow, and most samples share their second with the one before. */
-function isoOf(ts: number): string {
-  if (!(ts >= second.from && ts < second.from + 1000 && second.text)) {
-    second = { from: Math.floor(ts / 1000) * 1000, text: new Date(ts).toISOString().slice(0, -4) };
-  }
-  return `${second.text}${String(1000 + ts - second.from).slice(1)}Z`;
-}
 
 function toJson(seq: number, [id, ts, val, unit, notes]: Item, room: number): string {
   const rest =

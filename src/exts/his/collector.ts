@@ -2,7 +2,7 @@ import { equals } from "../../haystack/compare.ts";
 import { messageOf } from "../../haystack/errors.ts";
 import { Dict, isNum, kindOf, magnitude, NA, Quantity, REMOVE, type Tag, type Val } from "../../haystack/values.ts";
 import type { Cancel } from "../../runtime/clock.ts";
-import { readFields, type Values } from "../../runtime/fields.ts";
+import { readShared, type Values } from "../../runtime/fields.ts";
 import { durably, type Origin, SYSTEM } from "../../runtime/origin.ts";
 import type { TransientChange } from "../../runtime/records.ts";
 import { fitted } from "../point/readings.ts";
@@ -36,7 +36,7 @@ export class Collector {
     private readonly his: HisExt,
     previous: Collector | undefined,
   ) {
-    this.tags = readFields(schema, rec);
+    this.tags = readShared(schema, rec);
     this.last = previous?.last;
   }
 
@@ -85,11 +85,15 @@ export class Collector {
     return !(Math.abs(magnitude(val) - magnitude(was)) < threshold * (1 - 1e-9));
   }
 
-  readonly tick = (ts: number): void => this.sample(usable(this.his.gateway.records.get(this.id)), ts, SYSTEM);
+  tick(ts: number): void {
+    this.sample(usable(this.his.gateway.records.get(this.id)), ts, SYSTEM);
+  }
 
   private sample(val: Val, ts: number, origin: Origin): void {
     this.dropDeferred();
-    this.last = { val, at: this.his.gateway.clock.monotonic() };
+    this.last ??= { val, at: 0 };
+    this.last.val = val;
+    if (!this.tags.hisCollectAll) this.last.at = this.his.gateway.clock.monotonic();
     const checked = this.checked(val ?? (this.logsNA ? NA : null));
     if (checked !== null) durably(origin, () => this.keep(ts, checked, origin));
   }

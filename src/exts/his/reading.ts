@@ -2,7 +2,7 @@ import type { Context } from "../../axon/context.ts";
 import { Stream } from "../../axon/lib/stream.ts";
 import { DateTime, type Span } from "../../haystack/time.ts";
 import type { TimeZone } from "../../haystack/timezone.ts";
-import { Dict, Grid, type Tag, type Val } from "../../haystack/values.ts";
+import { Dict, Grid, type Val } from "../../haystack/values.ts";
 import type { Sample } from "../../store/chunk.ts";
 import type { History } from "../../store/history.ts";
 import { fromHisVal, unitOfPoint } from "./his-values.ts";
@@ -20,8 +20,8 @@ export async function* joinedRows(
   to: number,
   tz: TimeZone,
 ): Batches {
-  const series = points.map((point, i) => ({
-    name: `v${i}`,
+  const names = ["ts", ...points.map((_, i) => `v${i}`)];
+  const series = points.map((point) => ({
     unit: unitOfPoint(point),
     chunks: history.read(point.refId("id") ?? "", from, to),
     samples: [] as readonly Sample[] | undefined,
@@ -35,14 +35,14 @@ export async function* joinedRows(
         ts = Math.min(ts, each.samples?.[each.at]?.ts ?? ts);
       }
       if (!Number.isFinite(ts)) return yield rows;
-      const tags = new Map<string, Tag>().set("ts", new DateTime(ts, tz));
-      for (const each of series) {
+      const vals = series.map((each) => {
         const sample = each.samples?.[each.at];
-        if (sample?.ts !== ts) continue;
-        tags.set(each.name, fromHisVal(sample.val, each.unit) as Tag);
+        if (sample?.ts !== ts) return null;
         each.at++;
-      }
-      if (rows.push(new Dict(tags)) * series.length < ROWS_A_BATCH) continue;
+        return fromHisVal(sample.val, each.unit);
+      });
+      const row = Dict.zip(names, ([new DateTime(ts, tz)] as Val[]).concat(vals));
+      if (rows.push(row) * series.length < ROWS_A_BATCH) continue;
       yield rows;
       rows = [];
     }

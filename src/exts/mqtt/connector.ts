@@ -52,7 +52,7 @@ export class Connector {
   }
 
   start(): void {
-    this.cx.interests.onChange = (filter, added) => this.subscribe(added ? filter : undefined);
+    this.cx.interests.onChange = (filter, _, added) => this.subscribe(added ? filter : undefined);
     this.review();
   }
 

@@ -46,11 +46,7 @@ export class MqttExt extends Ext<typeof settings> {
 
   /** Without a QoS, the connector's is used. */
   subscribe(connId: string, filter: string, qos: Qos | undefined, handler: Handler): Cancel {
-    const cancel = this.interestsOf(connId).subscribe(filter, qos, handler);
-    return () => {
-      this.owed.delete(handler);
-      cancel();
-    };
+    return this.interestsOf(connId).subscribe(filter, qos, handler);
   }
 
   /** Rejects if the connector is not open: nothing is queued. */
@@ -129,9 +125,9 @@ export class MqttExt extends Ext<typeof settings> {
   override onStart(): void {
     const { records, secrets } = this.gateway;
     this.gateway.ext(brokerExt).onMessage = this.deliverer(LOCAL);
-    this.interestsOf(LOCAL).onChange = (filter, added) => {
-      if (!added) return;
-      this.owed.set(added, [...(this.owed.get(added) ?? []), filter]);
+    this.interestsOf(LOCAL).onChange = (filter, handler, added) => {
+      if (!added) return void this.owed.delete(handler);
+      this.owed.set(handler, [...(this.owed.get(handler) ?? []), filter]);
       if (this.ready) queueMicrotask(() => this.replayRetained());
     };
     for (const rec of this.gateway.copied ? records.find(CONNECTORS) : []) {
@@ -298,6 +294,6 @@ export const mqttExt: ExtType<MqttExt> = {
   settings,
   kinds: [connKind],
   vital: true,
-  records: (_, written) => [{ tags: localTags, file: "built in", line: 0, lines: new Map() }, ...written],
+  records: (_, written) => [{ tags: localTags, file: "built in", line: 0, lines: Dict.EMPTY }, ...written],
   create: (gateway) => new MqttExt(gateway),
 };

@@ -25,33 +25,28 @@ export class Interests {
   received = 0;
   lastAt: number | undefined;
   /** Told when a subscriber comes to a filter or leaves it. */
-  onChange: (filter: string, added: Handler | null) => void = () => {};
+  onChange: (filter: string, handler: Handler, added: boolean) => void = () => {};
   /** Sees every message, without subscribing to any. */
   tap: Handler | undefined;
   private readonly tree = new TopicTree<Subscriber>();
-  private readonly byFilter = new Map<string, Subscriber[]>();
 
   constructor(private readonly onError: (err: unknown) => void) {}
 
   subscribe(filter: string, qos: Qos | undefined, handler: Handler): Cancel {
     const subscriber = { qos, handler };
-    this.byFilter.set(filter, [...(this.byFilter.get(filter) ?? []), subscriber]);
     this.tree.add(filter, subscriber);
-    this.onChange(filter, handler);
+    this.onChange(filter, handler, true);
     return () => {
-      const others = this.byFilter.get(filter)?.filter((other) => other !== subscriber) ?? [];
-      if (others.length > 0) this.byFilter.set(filter, others);
-      else this.byFilter.delete(filter);
       this.tree.remove(filter, subscriber);
-      this.onChange(filter, null);
+      this.onChange(filter, handler, false);
     };
   }
 
   /** Each filter with the highest QoS that was asked for it. */
   wanted(usual: Qos): Map<string, Qos> {
-    const highest = (all: Subscriber[]): Qos =>
+    const highest = (all: readonly Subscriber[]): Qos =>
       all.reduce<number>((most, { qos = usual }) => Math.max(most, qos), 0) as Qos;
-    return new Map(Array.from(this.byFilter, ([filter, all]) => [filter, highest(all)]));
+    return new Map(Array.from(this.tree.entries(), ([filter, all]) => [filter, highest(all)]));
   }
 
   deliver(message: Message): void {

@@ -36,7 +36,7 @@ export class TopicTree<T> {
   private readonly root = new Branch<T>();
 
   add(filter: string, item: T): void {
-    this.change(filter, (items) => [...items, item]);
+    this.change(filter, (items) => items.concat([item]));
   }
 
   remove(filter: string, item: T): void {
@@ -64,6 +64,14 @@ export class TopicTree<T> {
       parent.children.delete(level);
       branch = parent;
     }
+  }
+
+  /** Each filter with its items. */
+  *entries(branch = this.root, above?: string): Generator<[string, readonly T[]]> {
+    if (above === undefined) yield* this.exact;
+    else if (branch.items.length > 0) yield [above, branch.items];
+    for (const [level, child] of branch.children)
+      yield* this.entries(child, above === undefined ? level : `${above}/${level}`);
   }
 
   match(topic: string): readonly T[] {

@@ -8,6 +8,7 @@ import { DateTime } from "../../haystack/time.ts";
 import { Dict, Grid, isNum, MARKER, magnitude, unitIn, type Val } from "../../haystack/values.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import { fromHisVal, zoneOfPoint } from "../his/his-values.ts";
+import { boolWords } from "../point/enums.ts";
 import { pointExt } from "../point/index.ts";
 import { HttpError } from "../web/http.ts";
 import { writeExt } from "../write/index.ts";
@@ -75,7 +76,8 @@ export class PointIndex {
   private rowOf(point: Dict): PointRow {
     const id = point.refId("id") ?? "";
     const status = point.str("curStatus") ?? (point.has("curVal") ? "ok" : (point.str("writeStatus") ?? "unknown"));
-    const value = valueText(point.get("curVal") ?? (point.has("mqttAddress") ? null : point.get("writeVal")));
+    const val = point.get("curVal") ?? (point.has("mqttAddress") ? null : point.get("writeVal"));
+    const value = (typeof val === "boolean" && boolWords(point)?.[Number(val)]) || valueText(val);
     return {
       id,
       dis: toDis(point),
@@ -117,6 +119,7 @@ export class PointIndex {
       now,
       kind: point.str("kind") ?? "",
       unit: point.str("unit"),
+      words: boolWords(point),
       hasHistory,
       tags,
       levels,
@@ -129,6 +132,8 @@ export class PointIndex {
     const slots = new Map<number, { low: [number, number]; high: [number, number] }>();
     const texts: [number, string][] = [];
     let count = 0;
+    // The chart spans the samples, which may begin long after `from`.
+    let first: number | undefined;
     for await (const samples of this.gateway.history.read(this.get(id).refId("id") ?? "", from, to)) {
       count += samples.length;
       for (const { ts, val } of samples) {
@@ -136,9 +141,10 @@ export class PointIndex {
           if (texts.push([ts, valueText(fromHisVal(val, undefined))]) > MAX_TEXTS) texts.shift();
           continue;
         }
+        first ??= ts;
         const [sample, key]: [[number, number], number] = [
           [ts, Number(val)],
-          Math.floor(((ts - from) / (to - from)) * CHART_SLOTS),
+          Math.floor(((ts - first) / (to - first)) * CHART_SLOTS),
         ];
         const { low = sample, high = sample } = slots.get(key) ?? {};
         slots.set(key, { low: sample[1] < low[1] ? sample : low, high: sample[1] >= high[1] ? sample : high });

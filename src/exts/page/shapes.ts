@@ -53,6 +53,8 @@ export interface PointDetail extends PointRow {
   readonly now: number;
   readonly kind: string;
   readonly unit?: string;
+  /** What a Bool point calls false and true. */
+  readonly words?: readonly string[];
   readonly hasHistory: boolean;
   readonly tags: readonly (readonly [name: string, value: string])[];
   readonly levels?: readonly {

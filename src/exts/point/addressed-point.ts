@@ -1,16 +1,17 @@
 import { messageOf } from "../../haystack/errors.ts";
 import type { Dict, Val } from "../../haystack/values.ts";
 import type { Cancel } from "../../runtime/clock.ts";
-import { readFields, type Values } from "../../runtime/fields.ts";
+import { readFields, readShared, type Values } from "../../runtime/fields.ts";
 import type { Gateway } from "../../runtime/gateway.ts";
 import type { Logger } from "../../runtime/log.ts";
 import { type Origin, SYSTEM } from "../../runtime/origin.ts";
 import type { Message } from "../mqtt/message.ts";
 import { valueAt } from "./json-path.ts";
 import { curTags, fromAnyText, fromJsonValue, fromText, readingTags, timeIn } from "./readings.ts";
-import { addressTags, pointTags } from "./tags.ts";
+import { type Address, addressTags, pointTags } from "./tags.ts";
 
-const schema = { ...pointTags, ...addressTags };
+const { mqttAddress: addressField, ...sourceFields } = addressTags;
+const schema = { ...pointTags, ...sourceFields };
 
 interface Update {
   readonly changes: Dict;
@@ -20,6 +21,7 @@ interface Update {
 /** A point that takes its value from messages by `mqttAddress`. */
 export class AddressedPoint {
   readonly tags: Values<typeof schema>;
+  readonly address: Address;
   private readonly scanMs: number;
   private cancelScan: Cancel | undefined;
   private skipped: Update | undefined;
@@ -32,7 +34,8 @@ export class AddressedPoint {
     private readonly log: Logger,
     connectorScanMs: number | undefined,
   ) {
-    this.tags = readFields(schema, rec);
+    this.tags = readShared(schema, rec);
+    this.address = readFields({ mqttAddress: addressField }, rec).mqttAddress;
     // A point that logs every update cannot skip any.
     this.scanMs = rec.has("hisCollectAll") ? 0 : (this.tags.mqttScanTime ?? connectorScanMs ?? 0);
   }
@@ -73,8 +76,8 @@ export class AddressedPoint {
 
   /** Undefined leaves the point as it is. */
   private changesBy(message: Message): Dict | undefined {
-    const { mqttAddress, kind, curConvert } = this.tags;
-    const { path } = mqttAddress;
+    const { kind, curConvert } = this.tags;
+    const { path } = this.address;
     if (path === "raw") return this.reading(message.payload.toString("base64"));
     // An empty payload clears a retained message. It is no reading, except of text.
     if (message.payload.length === 0 && (path !== "text" || kind !== "Str")) return undefined;

@@ -46,3 +46,9 @@ export function enumItems(id: string, point: Dict, records: Records): EnumItem[]
     return { name: row.str("name") ?? "", code: isNum(code) ? magnitude(code) : i };
   });
 }
+
+/** What a point calls false and true. */
+export function boolWords(point: Dict): string[] | undefined {
+  const words = point.str("enum")?.split(",");
+  return words?.length === 2 ? words.map((word) => word.trim()) : undefined;
+}

@@ -40,7 +40,7 @@ export class PointExt extends Ext<typeof settings> {
 
   override async onStart(): Promise<void> {
     const { records } = this.gateway;
-    this.lastValues = new LastValues(this.gateway);
+    this.lastValues = new LastValues(this.gateway, this.updatedAt);
     for await (const { id, ts, val } of this.lastValues.load()) this.restore(id, ts, val);
     this.own(records.follow(POINTS, (id, rec) => this.bind(id, rec)));
     this.own(this.gateway.ext(mqttExt).resyncing.on((id) => this.bind(id, records.get(id))));
@@ -88,11 +88,11 @@ export class PointExt extends Ext<typeof settings> {
       this.silence.watch(id, rec && (readFields(pointTags, rec).staleAfter ?? mqttCacheTimeout));
       if (!rec?.has("mqttAddress")) return;
       const point = new AddressedPoint(id, rec, this.gateway, this.log, mqttScanTime);
-      const { disabled, mqttConnRef, mqttAddress, mqttQos } = point.tags;
+      const { disabled, mqttConnRef, mqttQos } = point.tags;
       if (disabled || (!old && rec.get("curStatus") !== "stale"))
         records.setTransient(id, curTags(null, disabled ? "disabled" : "unknown"));
       if (disabled) return;
-      const cancel = this.gateway.ext(mqttExt).subscribe(mqttConnRef, mqttAddress.filter, mqttQos, point.receive);
+      const cancel = this.gateway.ext(mqttExt).subscribe(mqttConnRef, point.address.filter, mqttQos, point.receive);
       this.addressed.set(id, { point, cancel });
       if (connector.has("connErr") || connector.has("disabled")) this.follow(id, connector);
     } catch (err) {
@@ -114,7 +114,7 @@ export class PointExt extends Ext<typeof settings> {
       if (!after.has("point") || !after.has("curVal")) return;
       const ts = origin.ts ?? this.gateway.now();
       this.updatedAt.set(id, ts);
-      if (after.get("curStatus") !== "stale" || !origin.unlogged) this.lastValues?.changed(id, ts);
+      if (after.get("curStatus") !== "stale" || !origin.unlogged) this.lastValues?.changed(id);
       this.silence.heard(id);
     } else if (changes.has("connStatus") && before.get("connStatus") !== after.get("connStatus")) {
       for (const point of this.pointsOn(id)) this.follow(point.refId("id") ?? "", after);

@@ -18,7 +18,8 @@ export function parseJsonPath(text: string): JsonPath {
       path.push(scanner.match(/[^.[\]]+/y) ?? scanner.unexpected("a key"));
     }
   } while (!scanner.done);
-  return path;
+  // A list that was pushed to has room for 17.
+  return path.slice();
 }
 
 /** Undefined if the path is absent. */

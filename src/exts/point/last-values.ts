@@ -11,16 +11,20 @@ type Saved = [ts: number, val: HisVal | null, unit?: string];
 const LEAST_DELAY_MS = 1000;
 /** The next save waits this long for each value of the last, which holds writes to 50 keys a second. */
 const DELAY_A_VALUE_MS = 20;
+/** More at a time would hold up an acknowledgement. */
+const VALUES_A_SAVE = 500;
 
 /** Writes current values behind, so that a restart has something to show. */
 export class LastValues {
   private readonly table: Table<Saved>;
-  /** When each got its value. */
-  private readonly unsaved = new Map<string, number>();
+  private readonly unsaved = new Set<string>();
   private cancelSave: Cancel | undefined;
   private delay = LEAST_DELAY_MS;
 
-  constructor(private readonly gateway: Gateway) {
+  constructor(
+    private readonly gateway: Gateway,
+    private readonly updatedAt: ReadonlyMap<string, number>,
+  ) {
     this.table = new Table(gateway.store, "cur");
   }
 
@@ -31,20 +35,27 @@ export class LastValues {
     }
   }
 
-  changed(id: string, ts: number): void {
-    this.unsaved.set(id, ts);
-    this.cancelSave ??= this.gateway.clock.after(this.delay, () => this.save());
+  changed(id: string): void {
+    this.unsaved.add(id);
+    this.plan();
   }
 
-  save(): void {
+  private plan(): void {
+    this.cancelSave ??= this.gateway.clock.after(this.delay, () => this.save(VALUES_A_SAVE));
+  }
+
+  save(most = Number.POSITIVE_INFINITY): void {
     this.cancelSave?.();
     this.cancelSave = undefined;
-    this.delay = Math.max(LEAST_DELAY_MS, this.unsaved.size * DELAY_A_VALUE_MS);
-    for (const [id, ts] of this.unsaved) {
+    const ids = [...this.unsaved].slice(0, most);
+    this.delay = Math.max(LEAST_DELAY_MS, ids.length * DELAY_A_VALUE_MS);
+    for (const id of ids) {
+      this.unsaved.delete(id);
+      const ts = this.updatedAt.get(id) ?? 0;
       const val = this.gateway.records.get(id)?.get("curVal") ?? null;
       if (val !== null)
         this.table.set(id, val instanceof Quantity ? [ts, toHisVal(val), val.unit.symbol] : [ts, toHisVal(val)]);
     }
-    this.unsaved.clear();
+    if (this.unsaved.size > 0) this.plan();
   }
 }

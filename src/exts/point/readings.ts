@@ -79,14 +79,11 @@ export function timeIn(json: Json | undefined, tz: TimeZone): number {
   return ms;
 }
 
+const CUR_TAGS = ["curVal", "curStatus", "curErr"];
+
 /** The transient tags of a point that has a value, or has none for a reason. */
 export function curTags(curVal: Val, curStatus: string, curErr?: string): Dict {
-  return new Dict(
-    new Map<string, Tag>()
-      .set("curVal", curVal ?? REMOVE)
-      .set("curStatus", curStatus)
-      .set("curErr", curErr ?? REMOVE),
-  );
+  return new Dict(CUR_TAGS, [curVal ?? REMOVE, curStatus, curErr ?? REMOVE]);
 }
 
 /** What a device sent, after the point's conversion and calibration, as its transient tags. Throws if it does not fit. */

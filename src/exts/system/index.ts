@@ -1,6 +1,5 @@
 import { statfs } from "node:fs/promises";
 import { uptime } from "node:os";
-import { setFlagsFromString } from "node:v8";
 import type { JsonObject } from "../../haystack/json-reader.ts";
 import { unitOf } from "../../haystack/units.ts";
 import { Dict, MARKER, Quantity, Ref } from "../../haystack/values.ts";
@@ -40,10 +39,6 @@ export class SystemExt extends Ext<typeof settings> {
 
   constructor(gateway: Gateway) {
     super(gateway, "system", settings);
-  }
-
-  override onStart(): void {
-    if (this.settings.smallHeap && !this.gateway.scratch) setFlagsFromString("--optimize-for-size");
   }
 
   health(): Promise<HostHealth> {

@@ -1,6 +1,6 @@
 import { DateTime, Span } from "../../haystack/time.ts";
 import type { TimeZone } from "../../haystack/timezone.ts";
-import { Bytes, Dict, MARKER, type Tag, type Val } from "../../haystack/values.ts";
+import { Bytes, Dict, MARKER, type Val } from "../../haystack/values.ts";
 import { readZincValue } from "../../haystack/zinc-reader.ts";
 import { toZinc } from "../../haystack/zinc-writer.ts";
 import type { Cancel } from "../../runtime/clock.ts";
@@ -28,18 +28,20 @@ class Observed implements InboxMessage {
   }
 }
 
+const MQTT_TAGS = ["type", "ts", "topic", "payload", "userProps"];
+
 /** What a task's function is called with. */
 export function observationOf(message: InboxMessage, tz: TimeZone): Val {
   if (message.topic === "")
     return message instanceof Observed ? message.tags : readZincValue(message.payload.toString());
-  return new Dict(
-    new Map<string, Tag>()
-      .set("type", "obsMqtt")
-      .set("ts", new DateTime(message.ts, tz))
-      .set("topic", message.topic)
-      .set("payload", new Bytes(message.payload))
-      .set("userProps", message.userProps ? Dict.of(message.userProps) : Dict.EMPTY),
-  );
+  const { ts, topic, payload, userProps } = message;
+  return new Dict(MQTT_TAGS, [
+    "obsMqtt",
+    new DateTime(ts, tz),
+    topic,
+    new Bytes(payload),
+    userProps ? Dict.of(userProps) : Dict.EMPTY,
+  ]);
 }
 
 /** Subscribes to one of the observables that follow records. */

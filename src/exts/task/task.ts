@@ -1,4 +1,5 @@
 import { compile } from "../../axon/compiler.ts";
+import { rest } from "../../axon/context.ts";
 import type { Future } from "../../axon/future.ts";
 import { SLICE_MS } from "../../axon/limits.ts";
 import { toDis } from "../../haystack/display.ts";
@@ -14,8 +15,6 @@ import { observationOf, observe } from "./observations.ts";
 import { type Job, Runner, TASK_USER } from "./runner.ts";
 import { schedule } from "./schedule.ts";
 import { clashesIn, OBSERVABLES, type TaskTags, taskTags } from "./tags.ts";
-
-const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
 /** One task record at work. Observations wait in its inbox on disk; what scripts send it waits in memory. */
 export class Task extends Runner {
@@ -133,7 +132,7 @@ export class Task extends Runner {
   private workSoon(): void {
     if (this.busy) return;
     this.busy = true;
-    this.resumeAfter(nextTurn());
+    this.resumeAfter(rest(0));
   }
 
   private work(): void {
@@ -142,7 +141,8 @@ export class Task extends Runner {
     this.busy = true;
     const began = performance.now();
     for (let wait = this.step(); wait !== "idle"; wait = this.step()) {
-      const pause = wait ?? (this.waiting > 0 && performance.now() - began > SLICE_MS ? nextTurn() : undefined);
+      const worked = this.waiting > 0 ? performance.now() - began : 0;
+      const pause = wait ?? (worked > SLICE_MS ? rest(worked) : undefined);
       if (!pause) continue;
       this.resumeAfter(pause);
       return;

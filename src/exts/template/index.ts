@@ -4,7 +4,7 @@ import { bounded } from "../../axon/limits.ts";
 import { messageOf } from "../../haystack/errors.ts";
 import { fromJson, type Json, type JsonObject } from "../../haystack/json-reader.ts";
 import { toHayson } from "../../haystack/json-writer.ts";
-import { type Dict, Opaque, Ref } from "../../haystack/values.ts";
+import { Dict, Opaque, Ref } from "../../haystack/values.ts";
 import type { ConfigFiles } from "../../runtime/config-files.ts";
 import { faultAt, type SourceRecord, stableId } from "../../runtime/config-records.ts";
 import { Ext, type ExtType, type RecordKind } from "../../runtime/ext.ts";
@@ -104,7 +104,7 @@ function expanded(files: ConfigFiles, written: readonly SourceRecord[], faults: 
         if (edit) merged.add(edit);
         return edit
           ? { ...edit, tags: tags.merge(edit.tags) }
-          : { file: record.file, line: record.line, lines: new Map(), tags };
+          : { file: record.file, line: record.line, lines: Dict.EMPTY, tags };
       });
       return [{ ...record, tags: own.merge(owner) }, ...placed];
     });

@@ -67,7 +67,7 @@ export function devicesInCsv(file: string, bytes: Buffer, faults: Fault[]): Sour
       const name = tags.refId("id") ?? tags.str("deviceKey") ?? tags.str("dis");
       if (name === undefined) throw new Error("this row needs an id, a deviceKey or a dis");
       const id = tags.get("id") ?? new Ref(idPart(name, 40));
-      return [{ file, line, lines: new Map(), tags: Dict.of({ id, device: MARKER, dis: name }).merge(tags) }];
+      return [{ file, line, lines: Dict.EMPTY, tags: Dict.of({ id, device: MARKER, dis: name }).merge(tags) }];
     }),
   );
 }

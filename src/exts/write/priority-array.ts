@@ -3,6 +3,7 @@ import { toDis } from "../../haystack/display.ts";
 import { duration } from "../../haystack/numbers.ts";
 import { Dict, Grid, type Val } from "../../haystack/values.ts";
 import { unitOfPoint } from "../his/his-values.ts";
+import { boolWords } from "../point/enums.ts";
 import { fitted } from "../point/readings.ts";
 
 export const MANUAL = 8;
@@ -56,10 +57,10 @@ export class PriorityArray {
   }
 
   toGrid(now: number): Grid {
-    const words = this.point.str("enum")?.split(",");
+    const words = boolWords(this.point);
     const rows = Array.from({ length: DEFAULT }, (_, i) => {
       const { level, val, who, expires } = this.at(i + 1);
-      const named = typeof val === "boolean" && words?.length === 2 ? words[Number(val)]?.trim() : undefined;
+      const named = typeof val === "boolean" ? words?.[Number(val)] : undefined;
       const left = expires === undefined ? null : duration(Math.max(0, Math.ceil((expires - now) / 1000) * 1000));
       return Dict.of({
         level,

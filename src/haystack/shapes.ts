@@ -1,0 +1,26 @@
+import { Dict, type Tag } from "./values.ts";
+
+const MAX_SHAPES = 2000;
+
+/** Lets dicts that are kept for long share their lists of names. */
+export class Shapes {
+  private readonly known = new Map<string, readonly string[]>();
+  private readonly counted = new Map<string, Dict>();
+
+  /** The names must be tag names. */
+  dict(names: readonly string[], vals: readonly Tag[]): Dict {
+    const key = names.join();
+    // As keys of an object the names become V8's own single copies, which compare by address.
+    const shared = this.known.get(key) ?? Object.keys(Object.fromEntries(names.map((name) => [name, 0])));
+    if (this.known.size < MAX_SHAPES) this.known.set(key, shared);
+    return new Dict(shared, vals);
+  }
+
+  /** The same dict for the same names and numbers. */
+  counts(counts: ReadonlyMap<string, number>): Dict {
+    const key = [...counts].join();
+    const shared = this.counted.get(key) ?? Dict.from(counts);
+    if (this.counted.size < MAX_SHAPES) this.counted.set(key, shared);
+    return shared;
+  }
+}
