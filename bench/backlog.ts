@@ -20,7 +20,7 @@ for (const count of [100_000, 1_000_000, 3_000_000]) {
     const ms = await elapsedMs(() => far.reaches(count));
     report(
       `Draining ${whole(count)} samples`,
-      `${whole((count * 1000) / ms)} samples/s, peak ${megabytes(site, "VmHWM")} MB`,
+      `${whole((count * 1000) / ms)} samples/s, peak ${megabytes(site, "VmHWM")} MB, ending with ${megabytes(site, "RssAnon")} MB that is no file`,
     );
   });
 }

@@ -23,31 +23,23 @@ await scoped(async (t) => {
     );
   }
   await sleep(3000);
-  const early = megabytes(daemon);
-  await sleep(27_000);
-  report(
-    "The starter configuration",
-    `ready in ${whole(median(times))} ms, ${early} MB after 3 s, ${megabytes(daemon)} MB after 30 s`,
-  );
+  report("The starter configuration", `ready in ${whole(median(times))} ms, idle ${megabytes(daemon)} MB`);
 });
 
-await scoped(async (t) => {
-  const upstream = await startBroker(t);
-  const site = await startSite(t, upstream.uri, { points: 10_000, args: ["--profile", "pi-zero-2w"] });
-  const [far, device] = [await counter(t, upstream.port, HIS), await publisher(t, site.port)];
-  let peak = 0;
-  const watch = setInterval(() => {
-    peak = Math.max(peak, megabytes(site));
-  }, 50);
-  const ms = await elapsedMs(() =>
-    device.flood(500_000, (i) => reading(i, 10_000), 1000).then(() => far.reaches(500_000)),
-  );
-  clearInterval(watch);
-  report(
-    "10,000 points, Pi Zero 2 W profile",
-    `at most ${peak} MB at ${whole(5e8 / ms)} messages/s, ${megabytes(site, "VmHWM")} MB with the start`,
-  );
-});
+for (const window of [100, 1000]) {
+  await scoped(async (t) => {
+    const upstream = await startBroker(t);
+    const site = await startSite(t, upstream.uri, { points: 10_000, args: ["--profile", "pi-zero-2w"] });
+    const [far, device] = [await counter(t, upstream.port, HIS), await publisher(t, site.port)];
+    const ms = await elapsedMs(() =>
+      device.flood(300_000, (i) => reading(i, 10_000), window).then(() => far.reaches(300_000)),
+    );
+    report(
+      `10,000 points, Pi Zero 2 W profile, ${window} in flight`,
+      `peak ${megabytes(site, "VmHWM")} MB at ${whole(3e8 / ms)} messages/s`,
+    );
+  });
+}
 
 await scoped(async (t) => {
   const upstream = await startBroker(t);

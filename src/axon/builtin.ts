@@ -72,6 +72,7 @@ export class Builtin extends Fn {
     if (args.length === 2 && params.length <= 2) return this.impl(cx, args[0] as Val, args[1] as Val);
     for (let next = params[args.length]; next?.constant !== undefined; next = params[args.length])
       args.push(next.constant);
+    if (args.length === 3 && params.length <= 3) return this.impl(cx, args[0] as Val, args[1] as Val, args[2] as Val);
     if (args.length >= params.length) return this.impl(cx, ...args);
     const defaults = mapInTurn(params.slice(args.length), ({ name, fill }) => {
       if (!fill) throw new Error(`${this.signature} needs the argument ${name}`);

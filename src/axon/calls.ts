@@ -1,7 +1,7 @@
 import { kindOf, type Val } from "../haystack/values.ts";
 import type { Node, NodeOf } from "./ast.ts";
 import type { Place } from "./errors.ts";
-import { andThen, type Eventual } from "./eventual.ts";
+import { andThen, type Eventual, isPending } from "./eventual.ts";
 import { compileFilter } from "./filter-args.ts";
 import { type ArgMode, Fn, LazyExpr, PartialFn } from "./fn.ts";
 import { rethrow } from "./returns.ts";
@@ -16,7 +16,7 @@ export function evalAll(
 ): Eventual<Val[]> {
   for (let i = from; i < codes.length; i++) {
     const val = (codes[i] as Code)(frame);
-    if (val instanceof Promise) return evalRest(codes, frame, vals, i, val);
+    if (isPending(val)) return evalRest(codes, frame, vals, i, val);
     vals[i] = val;
   }
   return vals;
@@ -63,7 +63,7 @@ export function compileCall(node: NodeOf<"call">, scope: Scope, compile: (node: 
       );
     try {
       const result = fn.call(frame.cx, args);
-      return result instanceof Promise ? result.catch((err) => rethrow(err, place(fn))) : result;
+      return isPending(result) ? result.catch((err) => rethrow(err, place(fn))) : result;
     } catch (err) {
       rethrow(err, place(fn));
     }
@@ -75,7 +75,7 @@ export function compileCall(node: NodeOf<"call">, scope: Scope, compile: (node: 
         throw new Error(`${what} is ${kindOf(fn)}, not a function`);
       }
       const args = evalAll(fn.argModes ? codesFor(fn.argModes) : plain, frame);
-      if (args instanceof Promise) return args.then((done) => invoke(fn, frame, done));
+      if (isPending(args)) return args.then((done) => invoke(fn, frame, done));
       return invoke(fn, frame, args);
     } catch (err) {
       rethrow(err, { source, at: node.at });
@@ -83,6 +83,6 @@ export function compileCall(node: NodeOf<"call">, scope: Scope, compile: (node: 
   };
   return (frame) => {
     const fn = target(frame);
-    return fn instanceof Promise ? andThen(fn, (done: Val) => apply(done, frame)) : apply(fn, frame);
+    return isPending(fn) ? andThen(fn, (done: Val) => apply(done, frame)) : apply(fn, frame);
   };
 }

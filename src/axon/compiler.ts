@@ -4,7 +4,7 @@ import type { Node, NodeOf, Source } from "./ast.ts";
 import { compileCall, evalAll } from "./calls.ts";
 import type { Context } from "./context.ts";
 import { AxonError, Interrupt, located } from "./errors.ts";
-import { andThen, type Eventual } from "./eventual.ts";
+import { andThen, type Eventual, isPending } from "./eventual.ts";
 import type { Fn } from "./fn.ts";
 import { Lambda, type LambdaCode } from "./lambda.ts";
 import type { Namespace } from "./namespace.ts";
@@ -70,7 +70,7 @@ class Compiler {
         const no = node.no ? this.code(node.no, statement) : () => null;
         return (frame) => {
           const holds = test(frame);
-          if (holds instanceof Promise) return holds.then((done) => (done ? yes(frame) : no(frame)));
+          if (isPending(holds)) return holds.then((done) => (done ? yes(frame) : no(frame)));
           return holds ? yes(frame) : no(frame);
         };
       }
@@ -113,7 +113,7 @@ class Compiler {
     const place = { source: this.scope.source, at: node.at };
     return (frame) => {
       const val = code(frame);
-      if (val instanceof Promise) return val.then((done) => apply(done, frame)).catch((err) => rethrow(err, place));
+      if (isPending(val)) return val.then((done) => apply(done, frame)).catch((err) => rethrow(err, place));
       try {
         return apply(val, frame);
       } catch (err) {
@@ -123,7 +123,7 @@ class Compiler {
   }
 
   private binary(node: Node, left: Node, right: Node, apply: (a: Val, b: Val) => Val): Code {
-    const [first, second] = [this.code(left), this.code(right)];
+    const [first, second, { op }] = [this.code(left), this.code(right), node];
     const place = { source: this.scope.source, at: node.at };
     const later = async (a: Eventual<Val>, b: () => Eventual<Val>): Promise<Val> => {
       const [x, y] = [await a, await b()];
@@ -135,9 +135,15 @@ class Compiler {
     };
     return (frame) => {
       const a = first(frame);
-      if (a instanceof Promise) return later(a, second.bind(null, frame));
+      if (isPending(a)) return later(a, second.bind(null, frame));
       const b = second(frame);
-      if (b instanceof Promise) return later(a, () => b);
+      if (typeof a === "number" && typeof b === "number") {
+        if (op === "+") return a + b;
+        if (op === "-") return a - b;
+        if (op === "*") return a * b;
+        if (op === "/") return a / b;
+      }
+      if (isPending(b)) return later(a, () => b);
       try {
         return apply(a, b);
       } catch (err) {
@@ -248,7 +254,7 @@ class Compiler {
       for (let i = from; ; i++) {
         const val = (steps[i] as Code)(frame);
         if (i === steps.length - 1) return val;
-        if (val instanceof Promise) return val.then((done) => (frame.returning ? done : run(frame, i + 1)));
+        if (isPending(val)) return val.then((done) => (frame.returning ? done : run(frame, i + 1)));
         if (frame.returning) return val;
       }
     };
@@ -277,7 +283,7 @@ class Compiler {
       } catch (err) {
         return recover(frame, err);
       }
-      if (!(result instanceof Promise)) return finish(frame, result);
+      if (!isPending(result)) return finish(frame, result);
       return result.then(
         (val) => finish(frame, val),
         (err) => recover(frame, err),

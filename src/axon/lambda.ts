@@ -1,7 +1,7 @@
 import type { Val } from "../haystack/values.ts";
 import type { Context } from "./context.ts";
 import { AxonError } from "./errors.ts";
-import { andThen, type Eventual, mapInTurn } from "./eventual.ts";
+import { andThen, type Eventual, isPending, mapInTurn } from "./eventual.ts";
 import { Fn, type ParamInfo } from "./fn.ts";
 import { MAX_CALL_DEPTH } from "./limits.ts";
 import { type Code, Frame } from "./scope.ts";
@@ -49,9 +49,9 @@ export class Lambda extends Fn {
     let result: Eventual<Val> = null;
     try {
       result = body(new Frame(cx, vars, this.captured));
-      return result instanceof Promise ? result.finally(() => cx.depth--) : result;
+      return isPending(result) ? result.finally(() => cx.depth--) : result;
     } finally {
-      if (!(result instanceof Promise)) cx.depth--;
+      if (!isPending(result)) cx.depth--;
     }
   }
 

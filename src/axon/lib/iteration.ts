@@ -37,7 +37,8 @@ function transform(cx: Context, val: Val, stepIn: (cx: Context) => Step, emit: E
   }
   const [items, keys]: [Val[], Val[]] = [[], []];
   const done = walk(cx, val, stepIn(cx), (result, item, key) => {
-    for (const each of emit(result, item)) checkItems(items.push(each));
+    if (emit === only) checkItems(items.push(result));
+    else for (const each of emit(result, item)) checkItems(items.push(each));
     if (typeof key === "string") while (keys.length < items.length) keys.push(key);
   });
   return andThen(done, () => {
@@ -48,6 +49,7 @@ function transform(cx: Context, val: Val, stepIn: (cx: Context) => Step, emit: E
 }
 
 const NOTHING: List = [];
+const only: Emit = (result) => [result];
 const keepIf: Emit = (result, item) => (truth(result) ? [item] : NOTHING);
 
 /** Stops at the first result for which `pick` gives something. */
@@ -100,12 +102,7 @@ export const iterationFuncs = [
     ),
   ),
   func("map(val, fn)", "What fn makes of each item. In a grid, null drops the row.", (cx, val, fn) =>
-    transform(
-      cx,
-      val,
-      (runner) => callback(runner, fn),
-      (result) => [result],
-    ),
+    transform(cx, val, (runner) => callback(runner, fn), only),
   ),
   func("flatMap(val, fn)", "Joins the lists that fn makes of each item.", (cx, val, fn) =>
     transform(

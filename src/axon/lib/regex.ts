@@ -81,11 +81,16 @@ const MAX_CACHED = 200;
 const MAX_UNGUARDED_STEPS = 2e6;
 const cache = new Map<string, Pattern>();
 
+function remembered(java: string): Pattern {
+  const pattern = translate(java);
+  if (cache.size >= MAX_CACHED) cache.clear();
+  cache.set(java, pattern);
+  return pattern;
+}
+
 function matching(cx: Context, regex: Val, s: Val, run: (pattern: Pattern, text: string) => Val): Val {
   const [java, text] = [asStr(regex, "regex"), asStr(s, "s")];
-  if (cache.size >= MAX_CACHED) cache.clear();
-  const pattern = cache.get(java) ?? translate(java);
-  cache.set(java, pattern);
+  const pattern = cache.get(java) ?? remembered(java);
   pattern.anywhere.lastIndex = pattern.whole.lastIndex = 0;
   if (pattern.choices * (text.length + 2) ** (pattern.loops + 1) < MAX_UNGUARDED_STEPS) return run(pattern, text);
   cx.fuel = 0;

@@ -36,7 +36,7 @@ function padding(val: Val, width: Val, char: Val): string {
 }
 
 function pieces(text: string, separator: string | RegExp): string[] {
-  const parts = text.split(separator, MAX_ITEMS + 1);
+  const parts = text.length > MAX_ITEMS ? text.split(separator, MAX_ITEMS + 1) : text.split(separator);
   checkItems(parts.length);
   return parts;
 }
