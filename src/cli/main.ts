@@ -1,56 +1,5 @@
-import { Command } from "commander";
 import { codeOf, messageOf } from "../haystack/errors.ts";
-import { VERSION } from "../runtime/version.ts";
-import { backupCommand } from "./backup.ts";
-import { certCommand } from "./cert.ts";
-import { checkCommand } from "./check.ts";
-import { codecCommand } from "./codec.ts";
-import { configCommand } from "./config.ts";
-import { demoCommand } from "./demo.ts";
-import { doctorCommand } from "./doctor.ts";
-import { evalCommand } from "./eval.ts";
-import { fleetCommand } from "./fleet.ts";
-import { importCommand } from "./import.ts";
-import { initCommand } from "./init.ts";
-import { installCommand } from "./install.ts";
-import { keygenCommand } from "./keygen.ts";
-import { provisionCommand } from "./provision.ts";
-import { pushCommand } from "./push.ts";
-import { restoreCommand } from "./restore.ts";
-import { runCommand } from "./run.ts";
-import { secretCommand } from "./secret.ts";
-import { statusCommand } from "./status.ts";
-import { stubCommand } from "./stub.ts";
-import { userCommand } from "./user.ts";
-
-const program = new Command("hayloft")
-  .description("An MQTT to Project Haystack edge gateway that does not lose what it acknowledged")
-  .version(VERSION);
-
-const COMMANDS = [
-  runCommand,
-  demoCommand,
-  initCommand,
-  checkCommand,
-  evalCommand,
-  statusCommand,
-  userCommand,
-  secretCommand,
-  certCommand,
-  importCommand,
-  codecCommand,
-  stubCommand,
-  keygenCommand,
-  pushCommand,
-  fleetCommand,
-  configCommand,
-  doctorCommand,
-  backupCommand,
-  restoreCommand,
-  installCommand,
-  provisionCommand,
-];
-for (const addTo of COMMANDS) addTo(program);
+import { program } from "./program.ts";
 
 // A reader that has gone, such as `head` or a dead log collector, is no reason to crash.
 for (const stream of [process.stdout, process.stderr]) {
