@@ -27,7 +27,7 @@ await build({
   sourcemap: true,
 });
 
-const FILE_TIMEOUT_S = 300;
+const FILE_TIMEOUT_S = Number(process.env.TAP_TIMEOUT ?? 300);
 let [passed, failed] = [0, 0];
 
 async function run(file) {

@@ -55,7 +55,9 @@ export function parseJson(text: string): Json {
         ),
       );
     } catch {
-      const at = Number(/position (\d+)/.exec(messageOf(err))?.[1] ?? 0);
+      // For an unexpected token V8 gives no position, but the text from ten characters before it.
+      const around = /, \.\.\."(.*)"(?:\.\.\.)? is not valid/s.exec(messageOf(err))?.[1];
+      const at = around ? text.indexOf(around) + 10 : Number(/position (\d+)/.exec(messageOf(err))?.[1] ?? 0);
       const reason = messageOf(err).replace(/(?: in JSON)? at position.*|, (?:\.\.\.)?".*/s, "");
       throw ParseError.at(text, at, `not JSON (${reason}): ${excerpt(text.slice(Math.max(0, at - 30)))}`);
     }

@@ -1,6 +1,8 @@
 // Bytes 0x80 to 0x9f, where Windows-1252 differs from Latin-1. Node 20's TextDecoder gets them wrong.
 const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
+const UTF8_OR_BYTE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
 
 export interface DecodedText {
@@ -16,8 +18,13 @@ export function decodeText(bytes: Uint8Array): DecodedText {
   try {
     return { text: strictUtf8.decode(bytes), guessed: false };
   } catch {
-    const latin = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1");
-    const text = latin.replace(/^ï»¿/, "").replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252.charAt(c.charCodeAt(0) - 0x80));
+    const latin = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1").replace(/^ï»¿/, "");
+    const runs = latin.match(UTF8_OR_BYTE) ?? [];
+    // UTF-8 into which another editor has put a byte or two.
+    const mixed = runs.filter(({ length }) => length > 1).length * 2 >= runs.length;
+    const text = latin.replace(mixed ? UTF8_OR_BYTE : /[\x80-\x9f]/g, (run) =>
+      run.length > 1 ? Buffer.from(run, "latin1").toString() : (WINDOWS_1252[run.charCodeAt(0) - 0x80] ?? run),
+    );
     return { text, guessed: true };
   }
 }

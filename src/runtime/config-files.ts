@@ -1,6 +1,7 @@
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { codeOf, messageOf } from "../haystack/errors.ts";
+import { codeOf, messageOf, positionOf } from "../haystack/errors.ts";
+import { decodeFile } from "../haystack/text.ts";
 import { ConfigError, type Fault } from "./faults.ts";
 
 /** A configuration folder in memory, by path with `/`, so that a pushed one and a local one are read alike. */
@@ -43,4 +44,15 @@ export async function readConfigFiles(dir: string): Promise<ConfigFiles> {
   await visit("");
   if (faults.length > 0) throw new ConfigError(faults);
   return files;
+}
+
+/** Western words have few accents in a row. Cyrillic, Greek or Chinese in an old code page has nothing else. */
+export function encodingFaults(files: ConfigFiles): Fault[] {
+  return [...files].flatMap(([file, bytes]) => {
+    // A vendor's comments are in any language, and mean nothing here.
+    const { text, guessed } = file.startsWith("codecs/") ? { text: "", guessed: false } : decodeFile(bytes);
+    const at = guessed ? text.search(/[^\0-\x7f]{4}|(?:[\u0152-\u2122].){3}/) : -1;
+    const message = "this is neither Unicode nor Windows-1252. Save the file as UTF-8";
+    return at < 0 ? [] : { file, line: positionOf(text, at).line, message, minor: true };
+  });
 }

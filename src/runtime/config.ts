@@ -2,7 +2,7 @@ import type { Builtin } from "../axon/builtin.ts";
 import { didYouMean, nearest } from "../haystack/suggest.ts";
 import { decodeFile } from "../haystack/text.ts";
 import { Dict } from "../haystack/values.ts";
-import type { ConfigFiles } from "./config-files.ts";
+import { type ConfigFiles, encodingFaults } from "./config-files.ts";
 import { faultAt, recordsInTrio, type SourceRecord, settleRecords } from "./config-records.ts";
 import { coreSections } from "./core-settings.ts";
 import type { ConfigView, ExtType, RecordKind } from "./ext.ts";
@@ -42,7 +42,7 @@ export function sectionsOf(types: readonly ExtType[]): Sections {
 /** Throws a ConfigError with every fault at once. */
 export function parseConfig(files: ConfigFiles, context: ConfigContext): Config {
   const { types, builtins, env, profile, flags, lenient } = context;
-  const faults: Fault[] = [];
+  const faults = encodingFaults(files);
   const sections = sectionsOf(types);
   const inYaml = [...files].flatMap(([file, bytes]) =>
     /^(?:local:)?hayloft\.ya?ml$/i.test(file) ? settingsInYaml(file, decodeFile(bytes).text, faults) : [],

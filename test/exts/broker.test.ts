@@ -62,9 +62,28 @@ t.test("a QoS 2 message that comes again counts once, also after a restart", asy
 t.test("names of JavaScript are ordinary client ids and topics", async (t) => {
   const site = await startGateway(t);
   for (const name of ["constructor", "__proto__", "toString"]) {
-    const client = await subscriber(t, site.uri, name, { clientId: name, clean: false });
+    const client = await subscriber(t, site.uri, name === "__proto__" ? "+" : name, { clientId: name, clean: false });
     await client.publishAsync(name, "x", { qos: 2 });
     t.equal((await until(() => client.heard[0])).topic, name);
+  }
+  const client = await rawClient(t, site.port, { protocolVersion: 5 });
+  client.send({
+    cmd: "subscribe",
+    messageId: 1,
+    subscriptions: ["a", "__proto__"].map((topic) => ({ topic, qos: 1 })),
+  });
+  t.same((await client.got("suback")).granted, [1, 0x87], "but for this one filter");
+});
+
+t.test("a wildcard subscription gets no higher QoS than it asked for", async (t) => {
+  const site = await startGateway(t);
+  await site.publish("a/kept", "x", { qos: 2, retain: true });
+  for (const qos of [0, 1, 2]) {
+    const client = await mqttClient(t, site.uri);
+    await client.subscribeAsync("a/#", { qos });
+    await until(() => client.heard.length === 1);
+    await site.publish("a/live", "x", { qos: 2 });
+    t.same(await until(() => client.heard.length === 2 && client.heard.map(({ packet }) => packet.qos)), [qos, qos]);
   }
 });
 

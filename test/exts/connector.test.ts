@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:tls";
 import fc from "fast-check";
+import { generate } from "mqtt-packet";
 import t from "tap";
 import { Backoff } from "../../src/exts/mqtt/backoff.ts";
 import { disjointCover, matches } from "../../src/exts/mqtt/filters.ts";
@@ -65,6 +66,41 @@ t.test("a refusal shows its reason and is tried again, under the saved client id
   const connects = server.peers.flatMap((peer) => peer.of("connect"));
   t.equal(new Set(connects.map(({ clientId }) => clientId)).size, 1);
   t.match(connects[0], { clean: false, properties: { sessionExpiryInterval: 0xffffffff } });
+});
+
+t.test("packets behind the end of a connection, or cut short, are not taken", async (t) => {
+  const server = await rawServer(t);
+  const site = await startGateway(t, trio(conn(server.uri, 'mqttVersion: "v5"'), POINT));
+  const late = [
+    { cmd: "disconnect", reasonCode: 0 },
+    { cmd: "publish", topic: "m", payload: "1", qos: 2, messageId: 1 },
+    { cmd: "pubrel", messageId: 1 },
+  ];
+  const endings = [
+    Buffer.concat(late.map((packet) => generate(packet, { protocolVersion: 5 }))),
+    Buffer.from([0x62, 0]),
+  ];
+  for (const [i, bytes] of endings.entries()) {
+    const peer = await until(() => server.peers[i]);
+    await peer.got("subscribe");
+    peer.socket.write(bytes);
+    await peer.closed;
+  }
+  await becomes(site, "ok");
+  t.equal(site.gateway.journal.end, 0);
+});
+
+t.test("a batch that upstream refuses stays in the outbox", async (t) => {
+  const server = await rawServer(t);
+  const site = await startGateway(
+    t,
+    trio(conn(server.uri, 'mqttVersion: "v5"; upstream'), POINT.replace("@far", "@local")),
+  );
+  await site.publish("m", "1");
+  const { messageId } = await until(() => server.peers[0]?.of("publish").find(({ topic }) => topic.endsWith("/his")));
+  server.peers[0].send({ cmd: "puback", messageId, reasonCode: 0x87 });
+  await until(() => site.gateway.problems().some(({ message }) => /takes no data.*authorized/.test(message)));
+  t.equal(site.ext("forward").status().upstreams[0].backlog, 1);
 });
 
 t.test("the server's Receive Maximum and packet size are honoured", async (t) => {

@@ -155,7 +155,7 @@ t.test("a template dresses a discovered device from its first message", async (t
 });
 
 t.test("a spreadsheet's table makes many devices, and a mangled key is named", async (t) => {
-  const csv = `\ufeffdeviceKey;Dis;Template;floor\r\n00-00-00-00-00-00-00-01;"Tank; east";tank;1,5\r\n${eui(2)};West;tank;\r\n;;;\r\n`;
+  const csv = `\ufeffTanks, north\r\n\r\nDevice Key;Dis;Template;FLOOR\r\n00-00-00-00-00-00-00-01;"Tank; east";tank;1,5\r\n${eui(2)};West;tank;\r\n;;;\r\n`;
   const files = { "a.trio": trio(LORA), "templates/tank.ovt": TANK, "devices.csv": csv };
   const site = await startGateway(t, files);
   await site.publish(...uplink(1, { object: { level: 150 } }));

@@ -76,6 +76,7 @@ t.test("a damaged document is read, or refused with a plain error", async (t) =>
 
 t.test("JSON with trailing text or deep nesting is refused", async (t) => {
   t.throws(() => parseJson('{"a":1} x'));
+  t.throws(() => parseJson('{\n  "first": 1,\n  "second": NaN,\n  "third": 3\n}'), { line: 3 });
   t.throws(() => readJson(`${"[".repeat(5000)}${"]".repeat(5000)}`), /nest|deep/);
 });
 

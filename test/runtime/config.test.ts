@@ -109,3 +109,12 @@ for (const [way, save] of Object.entries(savedAs)) {
     ]);
   });
 }
+
+t.test("a stray byte leaves UTF-8 whole, and another code page is named", async (t) => {
+  const mixed = Buffer.concat([Buffer.from('id: @a\ndis: "Küche Süd"\n'), Buffer.from("area: 3m²", "latin1")]);
+  await answers(t, await startGateway(t, { "a.trio": mixed }), [
+    ["[read(@a)->dis, read(@a)->area]", '["Küche Süd",3m²]'],
+  ]);
+  const cyrillic = Buffer.from('site\ndis: "\xca\xf3\xf5\xed\xff"', "latin1");
+  t.match(faultsOf({ "a.trio": cyrillic }), [/^a.trio:2: .*Save the file as UTF-8/]);
+});

@@ -12,6 +12,8 @@ export async function answers(t, site, table, user) {
 /** A seeded property, which fails by throwing or by giving false. */
 export async function holds(t, arbitraries, check, numRuns = 300) {
   const property = fc.asyncProperty(...arbitraries, async (...args) => check(...args));
-  const failure = await fc.assert(property, { seed: 20_261, numRuns }).catch((err) => `${err.message}\n${err.cause}`);
+  const failure = await fc
+    .assert(property, { seed: Number(process.env.SEED ?? 20_261), numRuns })
+    .catch((err) => `${err.message}\n${err.cause}`);
   t.equal(failure, undefined);
 }

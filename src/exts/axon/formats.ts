@@ -29,6 +29,7 @@ export function alignColumns(rows: readonly (readonly string[])[]): string[] {
 function toTable(val: Val): string {
   if (typeof val === "string") return val.split("\n").map(printable).join("\n");
   if (!(val instanceof Grid)) return printable(val === null || typeof val === "boolean" ? String(val) : toZinc(val));
+  if (val.rows.length === 0) return "(no rows)";
   const names = val.cols.map(({ name }) => name);
   const rows = val.rows.map((row) => names.map((name) => cellText(row.get(name), name)));
   return alignColumns([names, names.map((name) => "-".repeat(name.length)), ...rows]).join("\n");

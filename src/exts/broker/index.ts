@@ -15,6 +15,7 @@ import { Persistence } from "./persistence.ts";
 import { Retained } from "./retained.ts";
 import { Sessions } from "./sessions.ts";
 import { brokerSettings } from "./settings.ts";
+import { isSubscribable, shield, withinGrantedQos } from "./shield.ts";
 
 /** The parts of a client that the types of aedes leave out. */
 type FullClient = Client & { subscriptions: object; sessionExpiryInterval: number };
@@ -71,11 +72,6 @@ export class BrokerExt extends Ext<typeof brokerSettings> {
       maxClientsIdLength: 65_535,
       maximumPacketSize: this.settings.maxPacketSize,
       sessionExpiryIntervalLimit: Math.ceil(this.settings.sessionExpiry / 1000),
-      // GHSA-52qw-whmv-87c5: names from clients are used as keys of plain objects.
-      preConnect: (client, _, done) => {
-        Object.assign(client, { subscriptions: Object.create(null), duplicates: Object.create(null) });
-        done(null, true);
-      },
       authenticate: (client, name, password, done) => {
         const others = connected.size - Number(connected.has(client.id));
         access.admit(client, this.peers.get(client.conn) as Peer, name, password, others).then(
@@ -88,10 +84,17 @@ export class BrokerExt extends Ext<typeof brokerSettings> {
         const { subscriptions } = client as FullClient;
         const room =
           subscription.topic in subscriptions || Object.keys(subscriptions).length < this.settings.maxSubscriptions;
-        done(null, room && access.maySubscribe(client, subscription.topic) ? subscription : null);
+        done(
+          null,
+          room && isSubscribable(subscription.topic) && access.maySubscribe(client, subscription.topic)
+            ? subscription
+            : null,
+        );
       },
-      authorizeForward: (client, packet) => (access.mayReceive(client, packet.topic) ? packet : null),
+      authorizeForward: (client, packet) =>
+        access.mayReceive(client, packet.topic) ? withinGrantedQos(client, packet) : null,
     });
+    // Client ids are their keys.
     this.aedes = Object.assign(aedes, { clients: Object.create(null), brokers: Object.create(null) });
     aedes.on("client", (client) => {
       connected.set(client.id, client as FullClient);
@@ -115,7 +118,7 @@ export class BrokerExt extends Ext<typeof brokerSettings> {
   private accept(connection: Duplex, peer: Peer): void {
     this.peers.set(connection, peer);
     this.outflow.attach(connection);
-    this.aedes?.handle(connection);
+    if (this.aedes) shield(this.aedes.handle(connection));
   }
 
   override async onReady(): Promise<void> {

@@ -3,6 +3,7 @@ import type { Intake } from "./intake.ts";
 import type { Packet } from "./packets.ts";
 import type { Retained } from "./retained.ts";
 import { keyOf, type Sessions, type Subscription } from "./sessions.ts";
+import { isSubscribable } from "./shield.ts";
 
 interface Client {
   readonly id: string;
@@ -47,7 +48,12 @@ export class Persistence {
     { id, sessionExpiryInterval = 0 }: Client,
     subscriptions: readonly Subscription[],
   ): Promise<void> {
-    this.sessions.subscribe(id, sessionExpiryInterval, subscriptions);
+    // aedes gives the whole packet. One bad filter in a session would refuse its client for ever.
+    this.sessions.subscribe(
+      id,
+      sessionExpiryInterval,
+      subscriptions.filter(({ topic }) => isSubscribable(topic)),
+    );
   }
 
   async removeSubscriptions({ id }: Client, filters: readonly string[]): Promise<void> {

@@ -92,6 +92,9 @@ export class Connection {
     });
     // The `message` event comes too late: for QoS 2 it follows the PUBREC.
     this.client.on("packetreceive", (packet) => {
+      if ((packet.messageId ?? 0) < 0) this.destroy(new Error("the broker sent a packet that is cut short"));
+      // The client would go on with what it has read, and throw where nothing can catch it.
+      if (this.ended) return void Object.assign(packet, { cmd: "ignored" });
       options.onPacket("received", packet);
       if (packet.cmd === "publish") options.onPublish(packet, this.gate);
     });

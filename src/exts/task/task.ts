@@ -42,7 +42,11 @@ export class Task extends Runner {
     ext: TaskExt,
   ) {
     const { gateway } = ext;
-    super(id, toDis(rec), compile(sourceIn(rec, "taskExpr", gateway.config.records.get(id))), ext);
+    const written = gateway.config.records.get(id);
+    // A generated id tells nobody which task it is.
+    const place =
+      written && toDis(rec) === id && /^[\da-f]{8}-/.test(id) ? `${written.file}:${written.line}` : undefined;
+    super(id, place ?? toDis(rec), compile(sourceIn(rec, "taskExpr", written)), ext);
     this.tags = readFields(taskTags, rec);
     const [clash] = clashesIn((tag) => rec.has(tag));
     if (clash) throw new Error(clash[1]);

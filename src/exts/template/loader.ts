@@ -115,7 +115,13 @@ export class TemplateLoader {
     const { defaults, content } = this.read(file);
     const parameters = new Map([
       ...Object.entries(defaults),
-      ...Object.entries(given).filter(([, val]) => val !== null && val !== undefined),
+      ...Object.entries(given).flatMap(([name, val]) => {
+        // A spreadsheet's header may be in another case, and the default must not quietly stand.
+        const known = Object.keys(defaults).filter(
+          (each) => each.toLowerCase() === name.toLowerCase() && !(each in given),
+        );
+        return val === null || val === undefined ? [] : [name, ...known].map((each) => [each, val] as const);
+      }),
     ]);
     return this.fill(content, { file, parameters, chain, budget: from.budget }, depth + 1);
   }

@@ -31,7 +31,7 @@ function cellOf(name: string, text: string): Val {
     throw new Error(`the spreadsheet has turned this deviceKey into the number ${text}. Format the column as text`);
   }
   if (TEXTUAL.test(name)) return tagOf(name, name === "deviceKey" ? cleanKey(text.replace(/^'/, "")) : text);
-  if (/^-?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?$/.test(text)) return Number(text.replace(",", "."));
+  if (/^-?(?:0|[1-9]\d{0,14})(?:[.,]\d+(?:E[+-]\d+)?)?$/.test(text)) return Number(text.replace(",", "."));
   return tagOf(name, /^(?:true|false)$/i.test(text) ? text.toLowerCase() === "true" : text);
 }
 
@@ -49,7 +49,12 @@ export function devicesInCsv(file: string, bytes: Buffer, faults: Fault[]): Sour
       return [];
     }
   };
-  const [header, ...rows] = attempt(1, () => scanCsv(decodeFile(bytes).text));
+  const { text } = decodeFile(bytes);
+  // A title above the header is blanked, so that lines keep their numbers.
+  const title =
+    /^(?:.*\n){0,10}?(?=(?:.*[,;\t])?[" ]*(?:device ?key|template)[" ]*(?:[,;\t]|\n))/i.exec(text)?.[0] ?? "";
+  const untitled = /^sep=/i.test(title) ? text : title.replace(/.+/g, "") + text.slice(title.length);
+  const [header, ...rows] = attempt(1, () => scanCsv(untitled));
   const names = columnNames(header?.cells ?? []).map(
     (name) => KNOWN.find((known) => known.toLowerCase() === name.toLowerCase()) ?? name,
   );
@@ -61,11 +66,12 @@ export function devicesInCsv(file: string, bytes: Buffer, faults: Fault[]): Sour
   }
   return rows.flatMap(({ cells, line }) =>
     attempt(line, () => {
-      if (cells.slice(names.length).some(Boolean))
+      if (cells.slice(names.length).some(Boolean) || (cells.length === 1 && names.length > 2))
         throw new Error(`this row has ${cells.length} cells, and the header ${names.length}`);
       const tags = Dict.from(names.map((name, i) => [name, cellOf(name, cells[i] ?? "")]));
       const name = tags.refId("id") ?? tags.str("deviceKey") ?? tags.str("dis");
       if (name === undefined) throw new Error("this row needs an id, a deviceKey or a dis");
+      if (/^(?:total|sum)$/i.test(name) && !tags.has("template")) throw new Error("this is a row of totals. Remove it");
       const id = tags.get("id") ?? new Ref(idPart(name, 40));
       return [{ file, line, lines: Dict.EMPTY, tags: Dict.of({ id, device: MARKER, dis: name }).merge(tags) }];
     }),
