@@ -60,12 +60,13 @@ export function scanCsv(raw: string, given?: string): CsvRow[] {
 
 /** Tag names for a header's cells, each different from the others. */
 export function columnNames(header: readonly string[]): string[] {
-  const taken = new Set<string>();
+  /** With the last suffix that was tried on each. */
+  const taken = new Map<string, number>();
   return header.map((cell) => {
     const base = cell.trim() === "" ? "blank" : toTagName(cell.trim());
-    let name = base;
-    for (let n = 1; taken.has(name); n++) name = `${base}_${n}`;
-    taken.add(name);
+    let [name, n] = [base, taken.get(base) ?? 0];
+    while (taken.has(name)) name = `${base}_${++n}`;
+    taken.set(name, 0).set(base, n);
     return name;
   });
 }

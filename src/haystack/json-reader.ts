@@ -42,12 +42,36 @@ export function isJsonObject(json: Json | undefined): json is JsonObject {
   return typeof json === "object" && json !== null && !Array.isArray(json);
 }
 
+const MAX_JSON_VALUES = 500_000;
+const MAX_MENDED = 1 << 20;
+
+/** Before parsing, which would take seconds and a hundred times the text's size in memory. */
+function checkShape(text: string): void {
+  let [depth, values, quoted] = [0, 0, false];
+  for (let at = 0; at < text.length; at++) {
+    const char = text[at];
+    if (quoted) {
+      if (char === "\\") at++;
+      quoted = char !== '"';
+    } else if (char === '"') quoted = true;
+    else if (char === "]" || char === "}") depth--;
+    else if (char === "," || char === "[" || char === "{") {
+      if (char !== "," && ++depth > MAX_NESTING)
+        throw ParseError.at(text, at, `JSON nests deeper than ${MAX_NESTING} levels`);
+      if (++values > MAX_JSON_VALUES) throw ParseError.at(text, at, `JSON has more than ${MAX_JSON_VALUES} values`);
+    }
+  }
+}
+
 /** JSON, with a comma allowed before a closing bracket. */
 export function parseJson(text: string): Json {
+  // What is shorter cannot close so many brackets.
+  if (text.length > 2 * MAX_NESTING) checkShape(text);
   try {
     return JSON.parse(text);
   } catch (err) {
     try {
+      if (text.length > MAX_MENDED) throw err;
       // Strings are matched first, so that a comma inside one stays. An unclosed one ends the search.
       return JSON.parse(
         text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"?|(?<![[{,]\s{0,64}),(?=\s*[\]}])/gs, (found) =>

@@ -3,6 +3,8 @@ const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’�
 
 const UTF8_OR_BYTE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
 
+const MAX_MIXED = 256 << 10;
+
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
 
 export interface DecodedText {
@@ -18,15 +20,27 @@ export function decodeText(bytes: Uint8Array): DecodedText {
   try {
     return { text: strictUtf8.decode(bytes), guessed: false };
   } catch {
-    const latin = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1").replace(/^ï»¿/, "");
-    const runs = latin.match(UTF8_OR_BYTE) ?? [];
-    // UTF-8 into which another editor has put a byte or two.
-    const mixed = runs.filter(({ length }) => length > 1).length * 2 >= runs.length;
-    const text = latin.replace(mixed ? UTF8_OR_BYTE : /[\x80-\x9f]/g, (run) =>
-      run.length > 1 ? Buffer.from(run, "latin1").toString() : (WINDOWS_1252[run.charCodeAt(0) - 0x80] ?? run),
-    );
-    return { text, guessed: true };
+    return {
+      text: legacyText(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)).replace(/^(?:\ufeff|ï»¿)/, ""),
+      guessed: true,
+    };
   }
+}
+
+const codeIn1252 = (byte: number): number => (byte >> 5 === 4 ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte);
+
+function legacyText(bytes: Buffer): string {
+  const latin = bytes.length <= MAX_MIXED ? bytes.toString("latin1") : "";
+  const runs = latin.match(UTF8_OR_BYTE) ?? [];
+  // UTF-8 into which another editor has put a byte or two.
+  if (runs.filter(({ length }) => length > 1).length * 2 >= Math.max(1, runs.length)) {
+    return latin.replace(UTF8_OR_BYTE, (run) =>
+      run.length > 1 ? Buffer.from(run, "latin1").toString() : String.fromCharCode(codeIn1252(run.charCodeAt(0))),
+    );
+  }
+  const wide = new Uint16Array(bytes);
+  for (let i = 0; i < wide.length; i++) wide[i] = codeIn1252(wide[i] as number);
+  return Buffer.from(wide.buffer).toString("utf16le");
 }
 
 /** As `decodeText`, with line ends made LF and a DOS end-of-file mark dropped. */

@@ -14,7 +14,7 @@ export interface TrioRecord {
 }
 
 const SEPARATOR = /^\s*(?:-+|[\u2013\u2014]+-*)\s*(?:\/\/.*)?$/;
-const TAG_LINE = /^(\s*)([^\s:]+?)\s*(?::\s*(.*?)|\s\/\/.*)?\s*$/s;
+const TAG_LINE = /^(\s*)([^\s:]+)(?:\s*:\s*(.*)|\s+\/\/.*)?$/s;
 const PLAIN_TAG = /^(?!(?:do|end|else|try|catch)\b)[a-z]\w*\s*(?::(?!:)|$)/;
 
 const indentOf = (line: string): number => line.length - line.trimStart().length;
@@ -49,7 +49,7 @@ export function scanTrio(text: string, depth = 0): { records: TrioRecord[]; faul
       closeRecord();
       continue;
     }
-    const [, indent = "", name = "", inline] = TAG_LINE.exec(line) ?? [];
+    const [, indent = "", name = "", inline] = TAG_LINE.exec(line.trimEnd()) ?? [];
     const block = inline === undefined ? [] : blockAfter(source, i, indent.length, inline);
     i += block.length;
     if (!isTagName(name)) {
@@ -133,7 +133,7 @@ function readValue(inline: string, block: readonly string[], depth: number): Val
 
 /** Whatever does not look like a Zinc value is unquoted text. */
 function isZinc(inline: string): boolean {
-  const bare = inline.replace(/\s+\/\/.*$/, "");
+  const bare = inline.replace(/\s\/\/.*$/, "").trimEnd();
   return (
     /^(?:["`@^[{]|C\(-?\d|[A-Z]\w*\("|(?:true|false|-INF)$)/.test(bare) ||
     ZINC_WORDS.has(bare) ||

@@ -43,7 +43,11 @@ export const storeSettings = {
     .needsRestart(),
   quota: field.size("The most that the store may take on disk.", "100KB", "10000GB").or("4GiB"),
   minFree: field
-    .size("Space that is left free on the disk. LevelDB needs some to give any back.", "0", "10000GB")
+    .size(
+      "Space that is left free on the disk. LevelDB needs some to give any back. The default is at most half of the disk.",
+      "0",
+      "10000GB",
+    )
     .or("64MiB"),
   whenFull: field
     .oneOf("At either limit: stop acknowledging, or give up the oldest unsent samples.", ["refuse", "dropOldest"])

@@ -70,6 +70,22 @@ t.test("a bad payload harms its own point only, says why, and is logged once", a
   );
 });
 
+t.test("a payload past a limit faults its point, and says which", async (t) => {
+  const site = await startGateway(t, trio(point("json", "j::a"), point("text", "t::")));
+  const BAD = [
+    ["json", `{"a":1,"b":${"[".repeat(64)}${"]".repeat(64)}}`, /deeper than 64/],
+    ["json", `[${"{},".repeat(300_000)}{}]`, /more than 500000 values/],
+    ["json", Buffer.alloc(1 << 21), /not JSON/],
+    ["text", `${"1".repeat(1 << 21)}x`, /longer than 32767/],
+  ];
+  for (const [id, payload, error] of BAD) {
+    await site.publish(id[0], payload);
+    t.match(site.tag(id, "curErr"), error);
+  }
+  await site.publish("j", `{"a":1,"b":"\\"${"[".repeat(200)}"}\0\0`);
+  t.equal(site.tag("json", "curVal"), "1");
+});
+
 t.test("a sample takes its time from the payload, and two in one millisecond are both kept", async (t) => {
   const site = await startGateway(t, trio(point("a", "m::v", 'kind: "Number"; mqttTsPath: "at"')));
   const ts = Date.parse("2026-05-01T10:00:00Z");

@@ -3,11 +3,12 @@ import { readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import t from "tap";
 import { makeBundle, pushIdOf } from "../../src/exts/remote/bundle.ts";
+import { ask } from "../support/browsing.ts";
 import { toFiles } from "../support/gateway.ts";
 import { mqttClient, publishAll } from "../support/mqtt-client.ts";
 import { HAYLOFT, hayloft, startDaemon } from "../support/processes.ts";
 import { marksIn, operator } from "../support/pushing.ts";
-import { scratchDir } from "../support/scratch.ts";
+import { scratchDir, writeFiles } from "../support/scratch.ts";
 import { until } from "../support/wait.ts";
 
 const DEAD = "mqtt://127.0.0.1:1";
@@ -116,6 +117,28 @@ t.test(
     t.same([ops.stateOf("barn").running, await daemon.zinc("read(@p)->mod")], [2, mod]);
   },
 );
+
+t.test("an upload takes the same path, the last ten are kept, and a broken folder does not stop a start", async (t) => {
+  const config = scratchDir({ "a.trio": "id: @site\nn: 0" });
+  const daemon = await startDaemon(t, config);
+  await hayloft(t, ["user", "add", "ada", "--role", "admin", "--data", daemon.dataDir], { input: "ada-pw" });
+  const post = (path, body) => ask(daemon, `/ui/${path}`, { user: "ada", body });
+  const upload = (path, text) => post("upload", { files: { [path]: btoa(text) } });
+  for (let n = 1; n <= 11; n++) await upload("a.trio", `id: @site\nn: ${n}`);
+  t.match(await upload("exts/a.mjs", "1"), { status: 400, text: /local only/ });
+  t.match(await upload("a.trio", 'point\nunit: "degC"'), { status: 400, text: /a.trio:2/ });
+  t.same(
+    (await post("revisions")).json.map(({ number }) => number),
+    [12, 11, 10, 9, 8, 7, 6, 5, 4, 3],
+  );
+  await post("rollback", { number: 5 });
+  await daemon.kill();
+  const again = await startDaemon(t, writeFiles(config, { "a.trio": "Not Trio" }), { dataDir: daemon.dataDir });
+  t.match(
+    [await again.zinc("read(@site)->n"), (await again.status()).problems],
+    ["4", [{ message: /folder has faults/ }]],
+  );
+});
 
 /** Kills the process just before its nth file operation on the revisions, counted from a signal. */
 const KILLER = `const fs = require("node:fs/promises");

@@ -34,6 +34,7 @@ const settings = {
   codecTimeout: field.duration("How long a codec may take for one frame.", "1ms", "1s").or("100ms"),
 };
 
+const MAX_PAYLOAD = 100_000;
 const SOURCES = Filter.parse("discover and not disabled");
 
 /** Makes devices and points from the messages of network servers and bridges. */
@@ -146,6 +147,9 @@ export class DeviceExt extends Ext<typeof settings> {
         if (message === last || message.payload.length === 0) return;
         last = message;
         try {
+          // Only a list of all devices has cause to be large.
+          if (message.payload.length > MAX_PAYLOAD && !message.topic.includes("/bridge/"))
+            throw new Error(`it is larger than ${MAX_PAYLOAD} bytes`);
           const report = read(message);
           if (report) this.reception.take({ rec, tags, format }, report, message);
         } catch (err) {

@@ -32,16 +32,20 @@ export class Message {
   /** Throws if the payload is not JSON. */
   json(): Json {
     try {
-      // Firmware written in C often sends its string's terminator too.
-      this.parsed ??= {
-        json: parseJson(this.payload.at(-1) === 0 ? this.text().replace(/\0{1,4096}$/, "") : this.text()),
-      };
+      this.parsed ??= { json: parseJson(this.payload.at(-1) === 0 ? withoutTerminator(this.text()) : this.text()) };
     } catch (error) {
       this.parsed = { error };
     }
     if ("error" in this.parsed) throw this.parsed.error;
     return this.parsed.json;
   }
+}
+
+/** Firmware written in C often sends its string's terminator too, or its whole buffer. */
+export function withoutTerminator(text: string): string {
+  let end = text.length;
+  while (text.charCodeAt(end - 1) === 0) end--;
+  return text.slice(0, end);
 }
 
 /** A name may repeat on the wire; the last value counts. */

@@ -41,7 +41,8 @@ export class Subscriptions {
 
   private async apply(): Promise<void> {
     const { connection, held } = this;
-    this.leftovers ??= (await this.table.get(this.id)) ?? [];
+    // A store that fails must not end the connection over which that is reported.
+    this.leftovers ??= (await this.table.get(this.id).catch(() => undefined)) ?? [];
     this.planned = false;
     const cover = disjointCover(this.wanted());
     const joined = [...this.joined].filter((filter) => !cover.has(filter));

@@ -21,17 +21,24 @@ import {
 } from "../../haystack/values.ts";
 import { MAX_STR_TAG } from "../../runtime/record-rules.ts";
 import type { Records } from "../../runtime/records.ts";
+import { withoutTerminator } from "../mqtt/message.ts";
 import type { PointKind, ReadingTags } from "./tags.ts";
 
 const BOOL_WORDS = new Map(Object.entries({ true: true, on: true, 1: true, false: false, off: false, 0: false }));
 
+function wordIn(text: string): string {
+  const word = withoutTerminator(text).trim();
+  if (word.length > MAX_STR_TAG) throw new Error(`the text is longer than ${MAX_STR_TAG} characters`);
+  return word;
+}
+
 /** A whole payload as a value of `kind`. */
 export function fromText(text: string, kind: PointKind): Val {
   if (kind === "Str") return text;
-  const word = text.replaceAll("\0", "").trim();
+  const word = wordIn(text);
   if (word === "null") return null;
   if (kind === "Number")
-    return /^[+-]?(?:\d+\.?\d*|\.\d+)$/.test(word) ? Number(word) : parseNum(word.replace(/^(\S+) /, "$1"));
+    return /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)$/.test(word) ? Number(word) : parseNum(word.replace(/^(\S+) /, "$1"));
   const place = /^(?:C\()?(-?[\d.]+), ?(-?[\d.]+)\)?$/.exec(word);
   const val =
     kind === "Bool" ? BOOL_WORDS.get(word.toLowerCase()) : place && new Coord(Number(place[1]), Number(place[2]));
@@ -41,8 +48,8 @@ export function fromText(text: string, kind: PointKind): Val {
 
 /** A whole payload for a conversion, which may want a number or the text. */
 export function fromAnyText(text: string): Val[] {
-  const word = text.replaceAll("\0", "").trim();
-  const number = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i.test(word) ? [Number(word)] : [];
+  const word = wordIn(text);
+  const number = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i.test(word) ? [Number(word)] : [];
   return [...number, ...(word === "true" || word === "false" ? [word === "true"] : []), word];
 }
 

@@ -25,6 +25,7 @@ const shown = (bytes: number): string => writeNumber(bytes, "B");
 export class StorageExt extends Ext<typeof settings> {
   private usedBytes = 0;
   private freeBytes = Number.POSITIVE_INFINITY;
+  private diskBytes = Number.POSITIVE_INFINITY;
   /** The store's count of written bytes at the last measurement. */
   private measuredAt = 0;
   private checking: Promise<void> | undefined;
@@ -38,7 +39,10 @@ export class StorageExt extends Ext<typeof settings> {
   }
 
   private get limits(): Values<typeof storeSettings> {
-    return readFields(storeSettings, this.gateway.settingsOf("store"));
+    const given = this.gateway.settingsOf("store");
+    const limits = readFields(storeSettings, given);
+    // The default must leave a small partition something to use.
+    return given.has("minFree") ? limits : { ...limits, minFree: Math.min(limits.minFree, this.diskBytes / 2) };
   }
 
   /** Below zero when it is over. */
@@ -95,7 +99,8 @@ export class StorageExt extends Ext<typeof settings> {
         ),
       ),
     );
-    const { bavail, bsize } = await statfs(dir);
+    const { bavail, blocks, bsize } = await statfs(dir);
+    this.diskBytes = blocks * bsize;
     [this.usedBytes, this.freeBytes] = [sizes.reduce((sum, size) => sum + size, 0), bavail * bsize];
   }
 

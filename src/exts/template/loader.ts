@@ -88,6 +88,7 @@ export class TemplateLoader {
   }
 
   locate(given: string, from: string): string {
+    if (given.length > 500) throw new TemplateError(from, `there is no template ${excerpt(given)}`);
     const path = given.replaceAll("\\", "/");
     const dotted = path.replace(/\.(?=.*\.ovt$)/gi, "/");
     const beside = from.startsWith(FOLDER) ? [posix.join(posix.dirname(from), path)] : [];
