@@ -53,7 +53,11 @@ export const storeSettings = {
     .oneOf("At either limit: stop acknowledging, or give up the oldest unsent samples.", ["refuse", "dropOldest"])
     .or("refuse"),
   cacheSize: field
-    .size("LevelDB's read cache, and each of its two write buffers.", "256KB", "256MiB")
+    .size(
+      "LevelDB's read cache, and each of its two write buffers. More also lets history be rewritten less often.",
+      "256KB",
+      "256MiB",
+    )
     .or("2MiB")
     .needsRestart(),
 };

@@ -187,7 +187,7 @@ export class Gateway implements Host {
     this.journal = await Journal.open(this.store);
     this.copied = dataDir !== null && existsSync(join(dataDir, "copied"));
     await this.store.renewStreamIfNeeded(this.journal.end, this.copied);
-    this.history = await History.open(this.store, this.journal);
+    this.history = await History.open(this.store, this.journal, cacheSize / 8);
     this.secrets = await Secrets.open(dataDir, this.report);
     this.audit = await AuditLog.open(this.store, this.clock);
     this.records = new Records(this.clock, await RecordEdits.open(this.store, "record"), this.secrets, this.report);

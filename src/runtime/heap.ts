@@ -10,6 +10,6 @@ export function startFrugally(): void {
 
 /** For the time after the start. */
 export function tuneHeap(small: boolean): void {
-  const flags = small ? ["--optimize-for-size"] : ["--semi-space-growth-factor=2", "--heap-growing-percent=30"];
+  const flags = small ? ["--optimize-for-size"] : ["--semi-space-growth-factor=2", "--heap-growing-percent=70"];
   for (const flag of flags) setFlagsFromString(flag);
 }

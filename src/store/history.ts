@@ -7,6 +7,8 @@ import type { Store } from "./store.ts";
 export const HISTORY_CURSOR = "history";
 /** Folding rewrites each point's head, so it waits until that is worth it. This also bounds the tails in memory. */
 const FOLD_SAMPLES = 131_072;
+/** With many points it waits for this many samples of each, as far as memory allows. */
+const WORTH_A_HEAD = 32;
 /** A slow site has a journal entry a sample; this many keep the start quick. */
 const FOLD_COMMITS = 8192;
 const POINTS_A_SLICE = 64;
@@ -32,7 +34,7 @@ export class History {
     private readonly journal: Journal,
   ) {}
 
-  static async open(store: Store, journal: Journal, foldSamples = FOLD_SAMPLES): Promise<History> {
+  static async open(store: Store, journal: Journal, mostUnfolded = FOLD_SAMPLES): Promise<History> {
     const history = new History(store, journal);
     let seq = journal.cursors.get(HISTORY_CURSOR) ?? 0;
     journal.setCursor(HISTORY_CURSOR, seq);
@@ -46,7 +48,8 @@ export class History {
     }
     journal.onAppend.add((item, number) => history.take(item, number));
     journal.onDurable.add(() => {
-      if (++history.commits >= FOLD_COMMITS || history.weight >= foldSamples) store.chore(history.fold());
+      const due = Math.max(FOLD_SAMPLES, Math.min(mostUnfolded, history.tails.size * WORTH_A_HEAD));
+      if (++history.commits >= FOLD_COMMITS || history.weight >= due) store.chore(history.fold());
     });
     return history;
   }

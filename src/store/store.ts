@@ -25,6 +25,7 @@ export interface StoreOptions {
 /** Past this much unsynced data, sources stop reading from their sockets. */
 const MAX_PENDING_BYTES = 8 << 20;
 const RETRY_MS = 1000;
+const SLOW_SYNC_MS = 10;
 const MAX_FORMER_STREAMS = 100;
 
 const newStream = (): string => randomBytes(8).toString("hex");
@@ -73,7 +74,8 @@ export class Store {
   private writing: Batch | null = null;
   private timer: NodeJS.Timeout | undefined;
   private armedFor = Number.POSITIVE_INFINITY;
-  private lastStart = Number.NEGATIVE_INFINITY;
+  /** The earliest time for the next write. */
+  private notBefore = 0;
   private closing = false;
   private readonly sweeps = new Set<Promise<void>>();
   private readonly chores = new Set<Promise<void>>();
@@ -223,7 +225,7 @@ export class Store {
   }
 
   private arm(): void {
-    const at = Math.max(this.open.due, this.closing ? 0 : this.lastStart + (this.options.commitIntervalMs ?? 0));
+    const at = Math.max(this.open.due, this.closing ? 0 : this.notBefore);
     if (this.writing || at >= this.armedFor) return;
     clearTimeout(this.timer);
     this.armedFor = at;
@@ -256,8 +258,9 @@ export class Store {
       try {
         // After one failed write LevelDB refuses all others until it is opened again.
         if (this.failure !== null) await this.db.close().then(() => this.db.open());
-        this.lastStart = performance.now();
+        const began = performance.now();
         await this.write(batch.writes);
+        this.pace(began, performance.now());
         this.commits++;
         for (const value of batch.writes.values()) this.written += value?.length ?? 0;
         this.failure = null;
@@ -270,6 +273,12 @@ export class Store {
         await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
       }
     }
+  }
+
+  /** After a slow sync it is worth a moment for those who are acknowledged now to join the next, and not the one after. */
+  private pace(began: number, ended: number): void {
+    const pause = ended - began > SLOW_SYNC_MS ? Math.min((ended - began) / 8, SLOW_SYNC_MS) : 0;
+    this.notBefore = Math.max(began + (this.options.commitIntervalMs ?? 0), ended + pause);
   }
 
   /** A compaction that meets a damaged file stops all writes, and would meet it again after a mere reopening. */

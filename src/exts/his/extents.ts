@@ -11,6 +11,8 @@ interface Extent {
   end: number;
   /** Until the store has been read, the rest covers only what came since. */
   counting: Promise<unknown> | undefined;
+  /** Whether its point's tags tell all of this. */
+  shown: boolean;
 }
 
 const SHOW_MS = 5000;
@@ -40,13 +42,15 @@ export class Extents {
     extent.size++;
     if (ts < extent.start) extent.start = ts;
     if (ts > extent.end) extent.end = ts;
+    if (!extent.shown) return;
+    extent.shown = false;
     this.unshown.add(id);
     this.cancelShow ??= this.gateway.clock.after(SHOW_MS, () => this.showAll());
   }
 
   /** Counts from the store, and gives the point's last sample. */
   recount(id: string): Promise<Sample | undefined> {
-    const extent: Extent = { size: 0, start: Infinity, end: -Infinity, counting: undefined };
+    const extent: Extent = { size: 0, start: Infinity, end: -Infinity, counting: undefined, shown: true };
     this.extents.set(id, extent);
     const counted = this.gateway.history.summary(id).then(({ size, start = Infinity, last }) => {
       const end = Math.max(extent.end, last?.ts ?? -Infinity);
@@ -83,6 +87,7 @@ export class Extents {
   show(id: string): void {
     const [extent, rec] = [this.extents.get(id), this.gateway.records.get(id)];
     this.unshown.delete(id);
+    if (extent) extent.shown = true;
     if (!extent || !rec || extent.counting || (extent.size === 0 && !rec.has("hisSize"))) return;
     const tz = zoneOfPoint(rec, this.gateway.tz);
     const tags = {
