@@ -22,6 +22,7 @@ export async function startGateway(t, files = {}, options = {}) {
     setting("gateway", "steadyState", "0s"),
   ];
   profile.push(setting("broker", "port", 0), setting("web", "port", 0), setting("mqtt", "maxRetryDelay", "200ms"));
+  profile.push(setting("device", "codecTimeout", "1s"));
   const gateway = new Gateway({ types: extTypes, dataDir: scratchDir(), profile, ...options });
   const logged = [];
   gateway.logs.written.on((entry) => logged.push(entry));

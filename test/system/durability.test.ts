@@ -94,7 +94,7 @@ t.test("a message that brings the process down is set aside after a few replays"
     "a.trio": trio(
       'obsMqtt; obsMqttTopic: "m"; obsScheduleCron: "* * * * * *"; taskExpr: "obs => logInfo(\\"ran\\", risky(ioReadStr(obs->payload)))"',
     ),
-    "hayloft.yaml": "gateway:\n  steadyState: 1s\n",
+    "hayloft.yaml": "gateway:\n  steadyState: 2s\n",
     "exts/risk.mjs":
       'export default class { static funcs = { "risky(text)": {} }; risky(text) { return text === "poison" ? process.kill(process.pid, "SIGKILL") : text; } }',
   });

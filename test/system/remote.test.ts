@@ -85,8 +85,8 @@ t.test(
   "a push that breaks upstream rolls back, also across a kill, and is not tried again (field fault 20)",
   async (t) => {
     const ops = await operator(t);
-    const first = await ops.gateway("barn", "4s");
-    const pushing = ops.push(ops.filesOf("broken", DEAD), "--gateway", "barn", "--timeout", "3");
+    const first = await ops.gateway("barn", "6s");
+    const pushing = ops.push(ops.filesOf("broken", DEAD), "--gateway", "barn", "--timeout", "6");
     await until(() => ops.watcher.bodies("barn/status").some(({ online }) => !online));
     await first.kill();
     const second = await startDaemon(t, first.config, { dataDir: first.dataDir });

@@ -1,3 +1,4 @@
+import { textIn } from "../../haystack/json-parts.ts";
 import { isJsonObject, type Json, type JsonObject } from "../../haystack/json-reader.ts";
 import { UTC } from "../../haystack/timezone.ts";
 import type { Message } from "../mqtt/message.ts";
@@ -67,11 +68,6 @@ export interface Format {
   ): (message: Message) => Report | undefined;
   command(order: Order): { topic: string; payload: string };
 }
-
-export const objectIn = (json: Json | undefined): JsonObject => (isJsonObject(json) ? json : {});
-export const textIn = (json: Json | undefined): string | undefined =>
-  typeof json === "string" && json !== "" ? json : undefined;
-export const numberIn = (json: Json | undefined): number | undefined => (typeof json === "number" ? json : undefined);
 
 /** A time that names its zone, or a count from 1970. */
 export function timeOf(json: Json | undefined): number | undefined {

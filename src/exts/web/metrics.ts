@@ -1,27 +1,26 @@
-import { isJsonObject, type Json, type JsonObject } from "../../haystack/json-reader.ts";
+import { listIn, objectIn } from "../../haystack/json-parts.ts";
+import type { Json, JsonObject } from "../../haystack/json-reader.ts";
 
 type Series = [labels: Record<string, Json | undefined>, value: Json | undefined];
 
-const objectOf = (json: Json | undefined): JsonObject => (isJsonObject(json) ? json : {});
-const listOf = (json: Json | undefined): JsonObject[] => (Array.isArray(json) ? json.map(objectOf) : []);
 const escaped = (text: Json | undefined): string =>
   String(text).replace(/["\\\n]/g, (char) => (char === "\n" ? "\\n" : `\\${char}`));
 
 /** A gateway's status in Prometheus's text format. A name that ends in `_total` is a counter. */
 export function metricsOf(status: JsonObject): string {
-  const [broker, store, storage] = [objectOf(status.broker), objectOf(status.store), objectOf(status.storage)];
+  const [broker, store, storage] = [objectIn(status.broker), objectIn(status.store), objectIn(status.storage)];
   const [upstreams, connectors, tasks] = [
-    objectOf(status.forward).upstreams,
-    objectOf(status.mqtt).connectors,
-    objectOf(status.task).tasks,
-  ].map(listOf);
+    objectIn(status.forward).upstreams,
+    objectIn(status.mqtt).connectors,
+    objectIn(status.task).tasks,
+  ].map(listIn);
   const one = (value: Json | undefined): Series[] => [[{}, value]];
   const each = (all: JsonObject[] = [], label: string, key: string): Series[] =>
     all.map((item) => [{ [label]: item.id }, item[key]]);
   const metrics: [name: string, help: string, Series[]][] = [
     ["info", "The version and the id.", [[{ version: status.version, id: status.id }, 1]]],
     ["healthy", "1 while there is no problem.", one(status.health === "ok")],
-    ["problems", "Current problems.", one(listOf(status.problems).length)],
+    ["problems", "Current problems.", one(listIn(status.problems).length)],
     ["uptime_seconds", "Time since the start.", one(status.uptimeSeconds)],
     ["resident_memory_bytes", "Resident memory.", one(process.memoryUsage.rss())],
     ["broker_clients", "Connected clients.", one(broker.clients)],
@@ -30,10 +29,10 @@ export function metricsOf(status: JsonObject): string {
     [
       "points",
       "Points by status.",
-      Object.entries(objectOf(objectOf(status.point).byStatus)).map(([name, count]) => [{ status: name }, count]),
+      Object.entries(objectIn(objectIn(status.point).byStatus)).map(([name, count]) => [{ status: name }, count]),
     ],
-    ["devices", "Devices.", one(objectOf(status.device).devices)],
-    ["samples_total", "Samples taken.", one(objectOf(status.his).samples)],
+    ["devices", "Devices.", one(objectIn(status.device).devices)],
+    ["samples_total", "Samples taken.", one(objectIn(status.his).samples)],
     ["store_commits_total", "Synced writes.", one(store.commits)],
     ["store_bytes", "The store's size on disk.", one(storage.usedBytes)],
     ["store_room_bytes", "What the store may still grow by.", one(storage.roomBytes)],

@@ -1,6 +1,7 @@
+import { listIn, numberIn, textIn } from "../../../haystack/json-parts.ts";
 import { isJsonObject, type JsonObject, parseJson } from "../../../haystack/json-reader.ts";
-import { type Format, type Frame, numberIn, textIn, timeOf } from "../format.ts";
-import { bodyOf, bytesOf, dataOrObject, deviceStatus, euiOf, LORAWAN, listIn, radio } from "./lorawan.ts";
+import { type Format, type Frame, timeOf } from "../format.ts";
+import { bodyOf, bytesOf, dataOrObject, deviceStatus, euiOf, LORAWAN, radio } from "./lorawan.ts";
 
 /** Milesight's and RAK's servers began as this one, and kept its frame. */
 export function frameIn(body: JsonObject, bytes = bytesOf(body.data)): Frame {

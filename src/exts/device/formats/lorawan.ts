@@ -1,6 +1,7 @@
+import { numberIn, objectIn, textIn } from "../../../haystack/json-parts.ts";
 import type { Json, JsonObject } from "../../../haystack/json-reader.ts";
 import type { Message } from "../../mqtt/message.ts";
-import { type Field, type Format, numberIn, type Order, objectIn, textIn } from "../format.ts";
+import type { Field, Format, Order } from "../format.ts";
 
 /** What the LoRaWAN formats have in common. */
 export const LORAWAN = { idPrefix: "", lorawan: true, staleAfterMs: 6 * 3_600_000 } satisfies Partial<Format>;
@@ -27,7 +28,6 @@ export function bodyOf(message: Message): JsonObject {
 }
 
 export const bytesOf = (base64: Json | undefined): Buffer => Buffer.from(textIn(base64) ?? "", "base64");
-export const listIn = (json: Json | undefined): JsonObject[] => (Array.isArray(json) ? json.map(objectIn) : []);
 
 /** The best RSSI and SNR among the gateways that heard a frame. Protobuf leaves out a zero, which `missingSnr` gives. */
 export function radio(receptions: readonly JsonObject[], snrKey: string, missingSnr?: number): Map<string, Field> {

@@ -1,6 +1,7 @@
-import { type Format, textIn, timeOf } from "../format.ts";
+import { listIn, textIn } from "../../../haystack/json-parts.ts";
+import { type Format, timeOf } from "../format.ts";
 import { frameIn } from "./chirpstack-v3.ts";
-import { bodyOf, euiInTopic, euiOf, LORAWAN, listIn, neededBytes, radio } from "./lorawan.ts";
+import { bodyOf, euiInTopic, euiOf, LORAWAN, neededBytes, radio } from "./lorawan.ts";
 
 /** With a codec on the gateway, its result shares the top level with these. */
 const METADATA =

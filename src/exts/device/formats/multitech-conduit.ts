@@ -1,4 +1,5 @@
-import { type Format, numberIn, timeOf } from "../format.ts";
+import { numberIn } from "../../../haystack/json-parts.ts";
+import { type Format, timeOf } from "../format.ts";
 import { bodyOf, bytesOf, euiInTopic, euiOf, LORAWAN, neededBytes, radio } from "./lorawan.ts";
 
 const dashed = (eui: string): string => eui.replace(/..(?!$)/g, "$&-");

@@ -1,6 +1,7 @@
-import { type Format, textIn, timeOf } from "../format.ts";
+import { listIn, textIn } from "../../../haystack/json-parts.ts";
+import { type Format, timeOf } from "../format.ts";
 import { frameIn } from "./chirpstack-v3.ts";
-import { bodyOf, deviceStatus, euiOf, LORAWAN, listIn, neededBytes, radio } from "./lorawan.ts";
+import { bodyOf, deviceStatus, euiOf, LORAWAN, neededBytes, radio } from "./lorawan.ts";
 
 /** On a route whose application is set to hex, in both directions. */
 const HEX = " (hex)";

@@ -1,6 +1,6 @@
+import { listIn, objectIn, textIn } from "../../../haystack/json-parts.ts";
 import type { JsonObject } from "../../../haystack/json-reader.ts";
-import { type Field, type Format, flatten, looseJson, objectIn, textIn, timeOf } from "../format.ts";
-import { listIn } from "./lorawan.ts";
+import { type Field, type Format, flatten, looseJson, timeOf } from "../format.ts";
 
 const UNITS: [RegExp, string][] = [
   [/\.tC$/, "°C"],

@@ -1,5 +1,6 @@
+import { objectIn, textIn } from "../../../haystack/json-parts.ts";
 import type { JsonObject } from "../../../haystack/json-reader.ts";
-import { type Field, type Format, flatten, looseJson, objectIn, onOff, switched, textIn, timeOf } from "../format.ts";
+import { type Field, type Format, flatten, looseJson, onOff, switched, timeOf } from "../format.ts";
 
 const CONTROLS = /^(?:POWER\d*|Dimmer\d*|CT)$/;
 /** Of all that STATE tells, what is worth a history. */

@@ -1,6 +1,7 @@
+import { listIn, numberIn, objectIn, textIn } from "../../../haystack/json-parts.ts";
 import { isJsonObject } from "../../../haystack/json-reader.ts";
-import { type Format, numberIn, objectIn, textIn, timeOf } from "../format.ts";
-import { bodyOf, bytesOf, euiOf, LORAWAN, listIn, radio } from "./lorawan.ts";
+import { type Format, timeOf } from "../format.ts";
+import { bodyOf, bytesOf, euiOf, LORAWAN, radio } from "./lorawan.ts";
 
 export const ttsV3: Format = {
   ...LORAWAN,

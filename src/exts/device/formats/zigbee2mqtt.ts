@@ -1,18 +1,6 @@
+import { listIn, numberIn, objectIn, textIn } from "../../../haystack/json-parts.ts";
 import { isJsonObject, type Json, type JsonObject } from "../../../haystack/json-reader.ts";
-import {
-  type Field,
-  type Format,
-  flatten,
-  looseJson,
-  nested,
-  numberIn,
-  objectIn,
-  onOff,
-  switched,
-  textIn,
-  timeOf,
-} from "../format.ts";
-import { listIn } from "./lorawan.ts";
+import { type Field, type Format, flatten, looseJson, nested, onOff, switched, timeOf } from "../format.ts";
 
 interface Described {
   readonly model: string | undefined;
