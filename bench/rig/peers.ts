@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync } from "node:fs";
-import { resolve } from "node:path";
+import { nodeFor } from "../../scripts/embedded-node.mjs";
 import { launch } from "../../test/support/processes.ts";
 import { freePort, scratchDir } from "../../test/support/scratch.ts";
 
 /** The Node inside the binary, so that no peer runs on an older one. */
-const NODE = resolve(`.cache/node-linux-${process.arch}-24.24.0/bin/node`);
+const NODE = nodeFor(process.arch);
 const NODE_RED = ".cache/node-red";
 
 export async function startAedes(t) {

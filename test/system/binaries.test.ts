@@ -1,7 +1,8 @@
 import { execFileSync } from "node:child_process";
-import { copyFileSync } from "node:fs";
+import { copyFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
+import { unpackPinned } from "../../scripts/embedded-node.mjs";
 import { TARGETS } from "../../scripts/targets.mjs";
 import { uplink } from "../support/devices.ts";
 import { trio } from "../support/gateway.ts";
@@ -54,3 +55,10 @@ for (const [name, { arch, qemu }] of Object.entries(TARGETS)) {
     t.equal(await (await fetch(`${second.http}/hello`)).text(), "hello");
   });
 }
+
+t.test("a Node package that differs from its pinned checksum is not unpacked", async (t) => {
+  const [source, target] = [scratchDir({ "package/bin/node": "another program" }), scratchDir()];
+  execFileSync("tar", ["czf", "node.tgz", "package"], { cwd: source });
+  t.throws(() => unpackPinned(join(source, "node.tgz"), TARGETS.x64.integrity, target), /not the pinned/);
+  t.same(readdirSync(target), []);
+});
