@@ -44,7 +44,7 @@ async function measure(t, start) {
 // In turn, so that a slow spell of the machine falls on all of them.
 const names = Object.keys(SYSTEMS).filter((name) => name.includes(process.argv[2] ?? ""));
 const runs = new Map(names.map((name) => [name, []]));
-for (let i = 0; i < Number(process.argv[3] ?? 3); i++)
+for (let i = 0; i < Number(process.argv[3] ?? 7); i++)
   for (const name of names) runs.get(name).push(await scoped((t) => measure(t, SYSTEMS[name])));
 for (const [name, results] of runs) {
   const rates = results.map(({ rate }) => rate);

@@ -51,11 +51,22 @@ const assets = {
   },
 };
 
+/** mqtt-packet calls `debug` some 17 times a packet, and with DEBUG=* set it would print what it parses. */
+const withoutPacketDebug = {
+  name: "debug",
+  setup(bundle) {
+    bundle.onResolve({ filter: /^debug$/ }, ({ path, importer }) =>
+      importer.includes("/mqtt-packet/") ? { path, namespace: "silent" } : undefined,
+    );
+    bundle.onLoad({ filter: /./, namespace: "silent" }, () => ({ contents: "module.exports = () => () => {};" }));
+  },
+};
+
 export const bundling = {
   bundle: true,
   platform: "node",
   target: "node20",
-  plugins: [assets],
+  plugins: [assets, withoutPacketDebug],
   logLevel: "warning",
 };
 

@@ -35,7 +35,8 @@ class Lexer extends Scanner {
     const fresh = this.skipBlanks();
     const from = this.pos;
     const token = (type: Token["type"], val: Val = null): Token => {
-      return { type, text: this.text.slice(from, this.pos), val, from, to: this.pos, fresh };
+      const text = this.text.slice(from, this.pos);
+      return { type, text: type === "name" ? interned(text) : text, val, from, to: this.pos, fresh };
     };
     if (this.done) return token("end");
     const val = this.literal();
@@ -113,4 +114,9 @@ class Lexer extends Scanner {
     }
     return out;
   }
+}
+
+/** As the key of an object a name becomes V8's own single copy, which compares by address. */
+function interned(name: string): string {
+  return Object.keys({ [name]: 0 })[0] ?? name;
 }

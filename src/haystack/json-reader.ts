@@ -109,7 +109,9 @@ export function fromJson(json: Json | undefined, options: JsonOptions = {}, dept
 function toDict(json: Json | undefined, options: JsonOptions, depth: number): Dict {
   if (!isJsonObject(json)) return Dict.EMPTY;
   const keys = Object.keys(json);
-  const vals = keys.map((key) => (key === "_kind" && !options.v3 ? null : fromJson(json[key], options, depth + 1)));
+  const vals = Object.values(json).map((val, i) =>
+    keys[i] === "_kind" && !options.v3 ? null : fromJson(val, options, depth + 1),
+  );
   if (!options.safeNames || keys.every(isTagName)) return Dict.zip(keys, vals);
   return Dict.from(keys.map((key, i) => [toTagName(key), vals[i]]));
 }

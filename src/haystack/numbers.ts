@@ -22,6 +22,8 @@ export const HEX_DIGITS = "0x[0-9A-Fa-f](?:_?[0-9A-Fa-f])*";
 export const UNIT_CHAR = String.raw`[A-Za-z%$/_\u00a1-\ud7ff\ue000-\uffff]`;
 
 const NUMBER = new RegExp(`^(-?)(?:(${HEX_DIGITS})|(${DIGITS})(${UNIT_CHAR}*))$`);
+/** Most numbers, which need no groups taken apart. */
+const PLAIN = /^-?\d+(?:\.\d+)?$/;
 const SPECIAL = new Map([
   ["NaN", Number.NaN],
   ["INF", Number.POSITIVE_INFINITY],
@@ -34,6 +36,7 @@ export function looksLikeNum(text: string): boolean {
 
 /** Reads `-3.5e2kW`, `1_000`, `0xff`, `INF`. */
 export function parseNum(text: string): Num {
+  if (PLAIN.test(text)) return Number(text);
   const match = NUMBER.exec(text);
   if (!match) {
     const special = SPECIAL.get(text);

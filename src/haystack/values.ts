@@ -308,7 +308,15 @@ export function kindOf(val: Val): string {
 }
 
 export function isTagName(name: string): boolean {
-  return /^(?:[a-z]|_[A-Za-z0-9])\w*$/.test(name);
+  const first = name.charCodeAt(0);
+  if (!(first >= 97 && first <= 122)) return /^_[A-Za-z0-9]\w*$/.test(name);
+  // Every key of a payload comes through here, and a pattern would cost more to call than this does to run.
+  for (let i = 1; i < name.length; i++) {
+    const code = name.charCodeAt(i);
+    if (!((code >= 97 && code <= 122) || (code >= 65 && code <= 90) || (code >= 48 && code <= 57) || code === 95))
+      return false;
+  }
+  return true;
 }
 
 export function isRefId(id: string): boolean {

@@ -10,6 +10,9 @@ const ANY = Symbol("any");
 type Key = string | number | boolean | typeof ANY;
 /** Most values belong to one record, and a Set for each would cost more than the record. */
 type Index = Map<Key, string | Set<string>>;
+type Ids = string | ReadonlySet<string>;
+
+const sizeOf = (ids: Ids): number => (typeof ids === "string" ? 1 : ids.size);
 
 function keyOf(val: Val): Key | undefined {
   // A ref and a string may share a key: the filter is still applied to each candidate.
@@ -49,20 +52,25 @@ export class RecordIndex {
   }
 
   /** Ids among which are all that match, or undefined if every record must be tried. */
-  candidates(node: FilterNode): ReadonlySet<string> | undefined {
+  candidates(node: FilterNode): Iterable<string> | undefined {
+    const held = this.held(node);
+    return typeof held === "string" ? [held] : held;
+  }
+
+  private held(node: FilterNode): Ids | undefined {
     if ("a" in node) {
-      const a = this.candidates(node.a);
-      if (node.op === "and" && a && a.size <= 1) return a;
-      const b = this.candidates(node.b);
-      if (node.op === "or") return a && b && new Set([...a, ...b]);
-      return a && b ? (a.size <= b.size ? a : b) : (a ?? b);
+      const a = this.held(node.a);
+      if (node.op === "and" && a !== undefined && sizeOf(a) <= 1) return a;
+      const b = this.held(node.b);
+      if (a === undefined || b === undefined) return node.op === "or" ? undefined : (a ?? b);
+      if (node.op === "or") return new Set([a, b].flatMap((ids) => (typeof ids === "string" ? ids : [...ids])));
+      return sizeOf(a) <= sizeOf(b) ? a : b;
     }
     const [tag = ""] = node.path;
     if (node.op === "missing" || this.transientTags.has(tag)) return undefined;
     const key = node.op === "==" && node.path.length === 1 ? keyOf(node.val) : undefined;
-    if (tag === "id") return typeof key === "string" ? new Set([key]) : undefined;
-    const held = this.indexOf(tag).get(key ?? ANY);
-    return typeof held === "string" ? new Set([held]) : (held ?? NONE);
+    if (tag === "id") return typeof key === "string" ? key : undefined;
+    return this.indexOf(tag).get(key ?? ANY) ?? NONE;
   }
 
   private indexOf(tag: string): Index {

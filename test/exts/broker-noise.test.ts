@@ -1,7 +1,9 @@
 import { connect } from "node:net";
+import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
-import { generate } from "mqtt-packet";
+import { generate, parser } from "mqtt-packet";
 import t from "tap";
+import { Unparsed } from "../../src/exts/broker/unparsed.ts";
 import { holds } from "../support/answers.ts";
 import { startGateway, trio } from "../support/gateway.ts";
 
@@ -104,4 +106,27 @@ t.test("no run of odd or damaged packets harms the gateway", async (t) => {
   const again = await site.restart();
   await again.publish("m", "42");
   t.equal(again.tag("p", "curVal"), "42");
+});
+
+t.test("packets parse the same from our buffer as from mqtt-packet's own, however they are cut or damaged", (t) => {
+  const parsed = (pieces, protocolVersion, parts) => {
+    const [reader, seen] = [Object.assign(parser({ protocolVersion }), parts), []];
+    reader.on("packet", (each) => seen.push(each)).on("error", (err) => seen.push(err.message));
+    try {
+      for (const piece of pieces) if (!reader.error) seen.push(reader.parse(piece));
+    } catch {
+      seen.push("thrown");
+    }
+    return seen;
+  };
+  const sizes = fc.array(fc.integer({ min: 1, max: 60 }), { minLength: 1 });
+  const same = (version, packets, cuts, harm) => {
+    const [bytes, pieces] = [Buffer.concat(packets.map((each) => bytesOf(each, version))), []];
+    if (harm) bytes[harm[0] % bytes.length] = harm[1];
+    for (let at = 0; at < bytes.length; at += pieces.at(-1).length)
+      pieces.push(bytes.subarray(at, at + cuts[pieces.length % cuts.length]));
+    return isDeepStrictEqual(parsed(pieces, version, { _list: new Unparsed() }), parsed(pieces, version, {}));
+  };
+  const damage = fc.option(fc.tuple(fc.nat(), fc.nat(255)), { freq: 2 });
+  return holds(t, [fc.constantFrom(4, 5), fc.array(packet), sizes, damage], same, Number(process.env.RUNS ?? 1500));
 });

@@ -1,6 +1,8 @@
+import fc from "fast-check";
 import t from "tap";
+import { matches } from "../../src/exts/mqtt/filters.ts";
 import { checkedFilter, TopicTree } from "../../src/exts/mqtt/topics.ts";
-import { answers } from "../support/answers.ts";
+import { answers, holds } from "../support/answers.ts";
 import { faultsOf, startGateway, trio } from "../support/gateway.ts";
 import { ManualClock } from "../support/manual-clock.ts";
 
@@ -27,6 +29,23 @@ t.test("wildcards follow the rules of MQTT", async (t) => {
   }
   for (const filter of ["", "sport/tennis#", "a/#/b", "sport+", "a\0", "x".repeat(65_536)])
     t.throws(() => checkedFilter(filter));
+});
+
+t.test("the tree finds the filters that match one by one", (t) => {
+  const levels = (...names) => fc.array(fc.constantFrom(...names), { minLength: 1, maxLength: 4 });
+  const filter = fc
+    .tuple(levels("a", "", "$s", "+"), fc.constantFrom("", "/#"))
+    .map(([all, end]) => all.join("/") + end);
+  return holds(
+    t,
+    [fc.uniqueArray(fc.oneof(filter, fc.constant("#"))), levels("a", "bc", "", "$s")],
+    (filters, path) => {
+      const [tree, topic] = [new TopicTree(), path.join("/")];
+      for (const each of filters) tree.add(each, each);
+      const expected = filters.filter((each) => matches(each, topic));
+      return JSON.stringify(tree.match(topic).toSorted()) === JSON.stringify(expected.sort());
+    },
+  );
 });
 
 t.test("each kind of path finds its value", async (t) => {

@@ -8,9 +8,10 @@ import { ParseError } from "../../src/haystack/errors.ts";
 import { Filter } from "../../src/haystack/filter.ts";
 import { parseJson, readJson } from "../../src/haystack/json-reader.ts";
 import { toHayson, toJsonV3 } from "../../src/haystack/json-writer.ts";
+import { parseNum } from "../../src/haystack/numbers.ts";
 import { readTrio } from "../../src/haystack/trio-reader.ts";
 import { writeTrio } from "../../src/haystack/trio-writer.ts";
-import { Dict, Grid } from "../../src/haystack/values.ts";
+import { Dict, Grid, isTagName } from "../../src/haystack/values.ts";
 import { readZinc, readZincValue } from "../../src/haystack/zinc-reader.ts";
 import { toZinc, writeZinc } from "../../src/haystack/zinc-writer.ts";
 import { holds } from "../support/answers.ts";
@@ -101,4 +102,14 @@ t.test("a filter reads back from its own text", (t) => {
     const [first, second] = [Filter.parse(text), Filter.parse(String(Filter.parse(text)))];
     return recs.every((rec) => first.matches(rec, deref) === second.matches(rec, deref));
   });
+});
+
+t.test("a tag name is what the grammar says", (t) => {
+  const name = fc.string({ unit: fc.constantFrom(..."azAZ09_`{@[/: é\n"), maxLength: 3 });
+  return holds(t, [name], (text) => isTagName(text) === /^(?:[a-z]|_[A-Za-z0-9])\w*$/.test(text), 3000);
+});
+
+t.test("a number reads the same with a unit as without", (t) => {
+  const digits = fc.stringMatching(/^-?[0-9]{1,20}(\.[0-9]{1,20})?$/);
+  return holds(t, [digits], (text) => Object.is(parseNum(text), parseNum(`${text}kW`).val));
 });

@@ -3,6 +3,7 @@ import type { Client } from "aedes";
 import type { Packet } from "mqtt-packet";
 import { matches } from "../mqtt/filters.ts";
 import { checkedFilter } from "../mqtt/topics.ts";
+import { Unparsed } from "./unparsed.ts";
 
 type Inside = Client & {
   _parser: EventEmitter & { parse(bytes: Buffer): number };
@@ -28,6 +29,7 @@ export function shield(client: Client): void {
     subscriptions: Object.create(null),
     duplicates: Object.create(null),
   });
+  Object.assign(parser, { _list: new Unparsed() });
   const parse = parser.parse.bind(parser);
   parser.parse = (bytes) => {
     try {

@@ -83,7 +83,11 @@ export class TopicTree<T> {
     let branches = [this.root];
     // [MQTT-4.7.2-1] A leading wildcard does not match a topic that starts with $.
     let wild = !topic.startsWith("$");
-    for (const level of topic.split("/")) {
+    // A level at a time, as most walks end before the topic does.
+    for (let from = 0; from <= topic.length; ) {
+      const slash = topic.indexOf("/", from);
+      const level = topic.slice(from, slash < 0 ? topic.length : slash);
+      from += level.length + 1;
       const next: Branch<T>[] = [];
       for (const { children } of branches) {
         const [same, any] = [children.get(level), wild ? children.get("+") : undefined];
