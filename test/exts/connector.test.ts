@@ -187,6 +187,17 @@ t.test("mqttPublish takes all of its options, and the conn functions see it", as
   await until(() => site.tag("p", "curStatus") === '"stale"');
 });
 
+t.test("connPing and connSyncCur end only once the broker has every subscription", async (t) => {
+  const far = await startGateway(t);
+  // More than one wave of SUBSCRIBE packets.
+  const points = Array.from({ length: 600 }, (_, i) => POINT.replace("@p;", `@p${i};`).replace("m::", `m${i}::`));
+  const site = await startGateway(t, trio(conn(far.uri), ...points));
+  for (const future of ["connPing(@far)", "connSyncCur(@p0).first"]) {
+    await site.evaluate(`do connClose(@far).futureGet; ${future}.futureGet end`);
+    t.match(far.ext("broker").clients(), [{ subscriptions: 600 }], future);
+  }
+});
+
 t.test("ALPN and the TLS version are as asked, and the server's certificate is verified", async (t) => {
   const [ca, seen] = [authority(), []];
   const { pem } = ca.issue("server");
