@@ -5,7 +5,7 @@ import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { inject } from "postject";
 import { commandLine } from "./bundling.mjs";
-import { nodeFor } from "./embedded-node.mjs";
+import { givenNode, nodeFor } from "./embedded-node.mjs";
 import { TARGETS } from "./targets.mjs";
 
 const FUSE = "NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2";
@@ -60,8 +60,7 @@ async function buildBinary(name) {
     }),
   );
   // A blob suits any Node of the same version and word size.
-  const maker =
-    name !== "armv7" && !process.env[`NODE_${name.toUpperCase()}`] && process.arch in TARGETS ? process.arch : name;
+  const maker = name !== "armv7" && !givenNode(name) && process.arch in TARGETS ? process.arch : name;
   const [command, ...args] = runner(maker);
   execFileSync(command, [...args, "--experimental-sea-config", "sea.json"], {
     cwd: work,
@@ -75,7 +74,7 @@ async function buildBinary(name) {
   copyFileSync(`${work}/hayloft`, output);
   rmSync(`${work}/hayloft`);
   chmodSync(output, 0o755);
-  console.log(`${output}, on ${process.env[`NODE_${name.toUpperCase()}`] ?? `${npmPackage} ${TARGETS[name].version}`}`);
+  console.log(`${output}, on ${givenNode(name) ?? `${npmPackage} ${TARGETS[name].version}`}`);
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : ["x64"];

@@ -12,6 +12,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
+import { nodePackageDir } from "./embedded-node.mjs";
 import { TARGETS } from "./targets.mjs";
 
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
@@ -22,9 +23,9 @@ const {
 } = process.env;
 
 function makeDeb(name) {
-  const { debian, npmPackage, version: nodeVersion } = TARGETS[name];
+  const { debian } = TARGETS[name];
   const [root, binary] = [`.build/deb-${name}`, `dist/hayloft-linux-${name}`];
-  const nodeLicence = `.cache/${npmPackage}-${nodeVersion}/LICENSE`;
+  const nodeLicence = `${nodePackageDir(name)}/LICENSE`;
   const files = {
     "usr/bin/hayloft": binary,
     "lib/systemd/system/hayloft.service": "systemd/hayloft.service",

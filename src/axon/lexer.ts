@@ -1,5 +1,6 @@
 import { DIGITS, HEX_DIGITS, parseNum, UNIT_CHAR } from "../haystack/numbers.ts";
 import { Scanner } from "../haystack/scanner.ts";
+import { interned } from "../haystack/shapes.ts";
 import { DateSpan, LocalDate, LocalTime } from "../haystack/time.ts";
 import { findUnit } from "../haystack/units.ts";
 import { Ref, Sym, Uri, type Val } from "../haystack/values.ts";
@@ -114,9 +115,4 @@ class Lexer extends Scanner {
     }
     return out;
   }
-}
-
-/** As the key of an object a name becomes V8's own single copy, which compares by address. */
-function interned(name: string): string {
-  return Object.keys({ [name]: 0 })[0] ?? name;
 }

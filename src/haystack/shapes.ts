@@ -2,6 +2,11 @@ import { Dict, type Tag } from "./values.ts";
 
 const MAX_SHAPES = 2000;
 
+/** As the key of an object a name becomes V8's own single copy, which compares by address. */
+export function interned(name: string): string {
+  return Object.keys({ [name]: 0 })[0] ?? name;
+}
+
 /** Lets dicts that are kept for long share their lists of names. */
 export class Shapes {
   private readonly known = new Map<string, readonly string[]>();
@@ -10,8 +15,7 @@ export class Shapes {
   /** The names must be tag names. */
   dict(names: readonly string[], vals: readonly Tag[]): Dict {
     const key = names.join();
-    // As keys of an object the names become V8's own single copies, which compare by address.
-    const shared = this.known.get(key) ?? Object.keys(Object.fromEntries(names.map((name) => [name, 0])));
+    const shared = this.known.get(key) ?? names.map(interned);
     if (this.known.size < MAX_SHAPES) this.known.set(key, shared);
     return new Dict(shared, vals);
   }

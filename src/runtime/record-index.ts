@@ -13,6 +13,7 @@ type Index = Map<Key, string | Set<string>>;
 type Ids = string | ReadonlySet<string>;
 
 const sizeOf = (ids: Ids): number => (typeof ids === "string" ? 1 : ids.size);
+const listed = (ids: Ids): Iterable<string> => (typeof ids === "string" ? [ids] : ids);
 
 function keyOf(val: Val): Key | undefined {
   // A ref and a string may share a key: the filter is still applied to each candidate.
@@ -54,7 +55,7 @@ export class RecordIndex {
   /** Ids among which are all that match, or undefined if every record must be tried. */
   candidates(node: FilterNode): Iterable<string> | undefined {
     const held = this.held(node);
-    return typeof held === "string" ? [held] : held;
+    return held === undefined ? undefined : listed(held);
   }
 
   private held(node: FilterNode): Ids | undefined {
@@ -63,7 +64,7 @@ export class RecordIndex {
       if (node.op === "and" && a !== undefined && sizeOf(a) <= 1) return a;
       const b = this.held(node.b);
       if (a === undefined || b === undefined) return node.op === "or" ? undefined : (a ?? b);
-      if (node.op === "or") return new Set([a, b].flatMap((ids) => (typeof ids === "string" ? ids : [...ids])));
+      if (node.op === "or") return new Set([...listed(a), ...listed(b)]);
       return sizeOf(a) <= sizeOf(b) ? a : b;
     }
     const [tag = ""] = node.path;

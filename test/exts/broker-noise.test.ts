@@ -67,6 +67,7 @@ const packet = fc.oneof(
   is("auth", { reasonCode: fc.constant(0) }),
   hello,
 );
+const damage = fc.option(fc.tuple(fc.nat(), fc.nat(255)), { freq: 2 });
 
 function bytesOf(each, protocolVersion) {
   try {
@@ -83,7 +84,6 @@ t.test("no run of odd or damaged packets harms the gateway", async (t) => {
     'discover: "tasmota"',
   );
   const site = await startGateway(t, records);
-  const damage = fc.option(fc.tuple(fc.nat(), fc.nat(255)), { freq: 2 });
   const session = async (version, first, rest, harm) => {
     const bytes = Buffer.concat([first, ...rest, { cmd: "pingreq" }].map((each) => bytesOf(each, version)));
     if (harm) bytes[harm[0] % bytes.length] = harm[1];
@@ -127,6 +127,5 @@ t.test("packets parse the same from our buffer as from mqtt-packet's own, howeve
       pieces.push(bytes.subarray(at, at + cuts[pieces.length % cuts.length]));
     return isDeepStrictEqual(parsed(pieces, version, { _list: new Unparsed() }), parsed(pieces, version, {}));
   };
-  const damage = fc.option(fc.tuple(fc.nat(), fc.nat(255)), { freq: 2 });
   return holds(t, [fc.constantFrom(4, 5), fc.array(packet), sizes, damage], same, Number(process.env.RUNS ?? 1500));
 });

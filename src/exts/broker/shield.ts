@@ -29,6 +29,7 @@ export function shield(client: Client): void {
     subscriptions: Object.create(null),
     duplicates: Object.create(null),
   });
+  // For speed alone: the parser reads the same from either.
   Object.assign(parser, { _list: new Unparsed() });
   const parse = parser.parse.bind(parser);
   parser.parse = (bytes) => {

@@ -11,8 +11,7 @@ export class Unparsed {
   /** Joined only when read, so that a large packet in many pieces is copied once. */
   private later: Buffer[] = [];
 
-  append(chunk: Buffer | null): void {
-    if (!chunk) return;
+  append(chunk: Buffer): void {
     if (this.length === 0) [this.bytes, this.from] = [chunk, 0];
     else this.later.push(chunk);
     this.length += chunk.length;

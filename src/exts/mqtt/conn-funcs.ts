@@ -53,11 +53,8 @@ export function connFuncs(mqtt: MqttExt): Builtin[] {
   const ping = async (cx: Context, id: string): Promise<Val> => {
     for (const member of mqtt.connector(id)?.members ?? []) member.hurry();
     await mqtt.settled(id);
-    // Open is not yet subscribed. A failure here ends the connection, which is reported below.
-    await mqtt
-      .connector(id)
-      ?.serving?.subscriptions?.sync()
-      .catch(() => {});
+    // Open is not yet subscribed.
+    await mqtt.connector(id)?.subscribe();
     // Unsubscribing from nothing is a round trip that needs no right and changes nothing.
     await mqtt.connector(id)?.connection?.unsubscribe([`hayloft/ping/${gateway.id}`]);
     const rec = currentRec(cx, new Ref(id));

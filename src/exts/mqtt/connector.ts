@@ -52,7 +52,7 @@ export class Connector {
   }
 
   start(): void {
-    this.cx.interests.onChange = (filter, _, added) => this.subscribe(added ? filter : undefined);
+    this.cx.interests.onChange = (filter, _, added) => void this.subscribe(added ? filter : undefined);
     this.review();
   }
 
@@ -64,9 +64,10 @@ export class Connector {
     }
   }
 
-  private subscribe(joined?: string): void {
+  /** Resolves when the broker has all that is wanted. A failure ends the connection, and does not reject. */
+  async subscribe(joined?: string): Promise<void> {
     const { active, connection } = this;
-    active?.subscriptions?.sync(joined).catch((err) => {
+    await active?.subscriptions?.sync(joined).catch((err) => {
       if (connection?.open) connection.destroy(new Error(`cannot subscribe: ${messageOf(err)}`));
     });
   }
@@ -109,7 +110,7 @@ export class Connector {
   private activate(member: Member): void {
     const sessionPresent = member.sessionPresent && this.lastActive === member;
     [this.active, this.lastActive] = [member, member];
-    this.subscribe();
+    void this.subscribe();
     this.show();
     this.cx.announce({ id: this.id, open: true, sessionPresent });
   }
